@@ -1,15 +1,19 @@
 """Quick, approximate solves with A·diag(scale), for a scale that changes at every step."""
 
+import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import qdldl
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
-from rpdhg.arrays import Indices, Mask, Sparse, Vector
+from rpdhg.arrays import Mask, Matrix, Sparse, Vector
 from rpdhg.least_squares import dense_columns, unit_rows
+
+if TYPE_CHECKING:
+    from levelgeom.measures.linear.supernodal import Panels
 
 # (v, r) -> (u, y) with u + Mᵀy = v and Mu = r, for M = A·diag(scale).
 Solver = Callable[[Vector, Vector], tuple[Vector, Vector]]
@@ -17,10 +21,12 @@ Solver = Callable[[Vector, Vector], tuple[Vector, Vector]]
 _Inverse = Callable[[np.ndarray], np.ndarray]
 
 _REGULARISATION = 1e-14
-_ACCURACY = 1e-7
+# With weak rows, the rounding of a residual can keep the error above the first of these.
+_ACCURACY, _USABLE = 1e-7, 1e-6
 _MOST_STEPS = 12
-_HEAVY_WORK = 2e8
-_WEAK_PIVOT = 1e-7
+# Beyond this many operations, panels repay the import of Numba.
+_HEAVY_WORK = 5e7
+_PIVOT_FLOORS = (-np.inf, 1e-7, 1e-5, 1e-3)
 _MOST_DENSE_ENTRIES = 20_000_000
 
 
@@ -30,7 +36,8 @@ class NormalEquations:
     def __init__(self, A: Sparse) -> None:
         self._A, self._dense = A, dense_columns(A)
         self._factor: qdldl.Solver | None = None
-        self._order: Indices | None = None
+        self._panels: Panels | None = None
+        self._last_floor = -np.inf
         self._pattern = self._system(abs(A).sign(), np.ones(A.shape[0]))
         self._keys = _keys(self._pattern)
 
@@ -53,18 +60,21 @@ class NormalEquations:
         return solve
 
     def _inverse(self, rows: Sparse) -> _Inverse | None:
-        """If the plain factors fail, the rows with tiny pivots at this scale are set apart."""
+        """If the plain factors fail, more and more rows with small pivots are set apart."""
         m, n = rows.shape
         probe = np.random.default_rng(0).standard_normal(n), np.zeros(m)
-        inverse, pivots = self._factorise(rows, np.full(m, _REGULARISATION))
-        if _conjugate_gradients(rows, inverse, *probe)[2]:
-            return inverse
-        weak = pivots() < _WEAK_PIVOT
-        if not 0 < weak.sum() * n <= _MOST_DENSE_ENTRIES:
-            return None
-        strong = self._factorise(rows, np.where(weak, 1e30, _REGULARISATION))[0]
-        inverse = _with_weak_rows(rows, weak, strong)
-        return inverse if _conjugate_gradients(rows, inverse, *probe)[2] else None
+        self._load(rows)
+        # The scale changes slowly, so heavy factors do not repeat the tries that failed last time.
+        for floor in (f for f in _PIVOT_FLOORS if self._panels is None or f >= self._last_floor):
+            inverse, weak = self._factorise(floor)
+            if weak.sum() * n > _MOST_DENSE_ENTRIES:
+                break
+            if weak.any():
+                inverse = _with_weak_rows(rows, weak, inverse)
+            if _conjugate_gradients(rows, inverse, *probe)[2] <= _USABLE:
+                self._last_floor = floor
+                return inverse
+        return None
 
     def _system(self, rows: Sparse, diagonal: Vector) -> sp.csc_matrix:
         light, border = rows[:, ~self._dense], rows[:, self._dense]
@@ -75,38 +85,46 @@ class NormalEquations:
         upper.sort_indices()
         return upper
 
-    def _factorise(self, rows: Sparse, diagonal: Vector) -> tuple[_Inverse, Callable[[], Vector]]:
-        """The inverse of MMᵀ + diag, and a function that gives each row's pivot."""
-        system, upper, m = self._system(rows, diagonal), self._pattern, len(diagonal)
-        # Entries that cancel are missing from `system`, and an update needs them all.
-        upper.data = np.zeros(upper.nnz)
-        upper.data[np.searchsorted(self._keys, _keys(system))] = system.data
+    def _load(self, rows: Sparse) -> None:
+        """Entries that cancel are missing from the system, and an update needs them all."""
+        system = self._system(rows, np.full(rows.shape[0], _REGULARISATION))
+        self._pattern.data = np.zeros(self._pattern.nnz)
+        self._pattern.data[np.searchsorted(self._keys, _keys(system))] = system.data
 
-        def padded(right: np.ndarray) -> np.ndarray:
-            return np.concatenate([right, np.zeros((upper.shape[0] - m, *right.shape[1:]))])
-
-        if (order := self._order) is not None:
-            # SuperLU without pivoting does twice the arithmetic, but on dense blocks.
-            whole = sp.csc_matrix((upper + sp.triu(upper, 1).T)[order][:, order])
-            lu = splu(whole, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
-            back = np.argsort(order)[:m]
-            return lambda b: lu.solve(padded(b)[order])[back], lambda: lu.U.diagonal()[lu.perm_c][
-                back
-            ]
+    def _factorise(self, floor: float) -> tuple[_Inverse, Mask]:
+        """The inverse of MMᵀ without the rows whose pivots are below the floor, and those rows."""
+        upper, m = self._pattern, self._A.shape[0]
+        floors = np.where(np.arange(upper.shape[0]) < m, floor, -np.inf)
+        if self._panels is not None:
+            factor = self._panels.factorise(upper.data, floors)
+            return self._on_rows(factor.solve), factor.left_out[:m]
         if self._factor is None:
             self._factor = qdldl.Solver(upper, upper=True)
-            lower, _, order = self._factor.factors()
-            work = np.square(np.diff(sp.csc_matrix(lower).indptr), dtype=float).sum()
-            self._order = order if work > _HEAVY_WORK else None
+            self._panels = _panels_if_heavy(upper, self._factor)
         else:
             self._factor.update(upper, upper=True)
-        ldl = self._factor
+        ldl, weak = self._factor, np.zeros(len(floors), dtype=bool)
+        if floor > -np.inf:
+            _, pivots, places = ldl.factors()
+            weak, stiffened = pivots[np.argsort(places)] < floors, upper.copy()
+            stiffened.data[upper.indptr[1:][weak] - 1] = 1e30
+            ldl.update(stiffened, upper=True)
+        return self._on_rows(lambda block: np.apply_along_axis(ldl.solve, 0, block)), weak[:m]
 
-        def pivots() -> Vector:
-            _, values, places = ldl.factors()
-            return values[np.argsort(places)[:m]]
+    def _on_rows(self, solve: Callable[[Matrix], Matrix]) -> _Inverse:
+        """A solve with the bordered system, as an operator on the rows alone."""
+        m, border = self._A.shape[0], ((0, int(self._dense.sum())), (0, 0))
+        return lambda b: solve(np.pad(b.reshape(m, -1), border))[:m].reshape(b.shape)
 
-        return lambda b: np.apply_along_axis(ldl.solve, 0, padded(b))[:m], pivots
+
+def _panels_if_heavy(upper: sp.csc_matrix, factor: qdldl.Solver) -> "Panels | None":
+    lower, _, order = factor.factors()
+    lower = sp.csc_matrix(lower)
+    if np.square(np.diff(lower.indptr), dtype=float).sum() <= _HEAVY_WORK:
+        return None
+    from levelgeom.measures.linear.supernodal import Panels
+
+    return Panels(upper, lower, order)
 
 
 def _with_weak_rows(rows: Sparse, weak: Mask, strong: _Inverse) -> _Inverse:
@@ -123,20 +141,25 @@ def _with_weak_rows(rows: Sparse, weak: Mask, strong: _Inverse) -> _Inverse:
 
 def _conjugate_gradients(
     rows: Sparse, inverse: _Inverse, v: Vector, r: Vector
-) -> tuple[Vector, Vector, bool]:
-    """u and y of `Solver`, and whether they converged."""
+) -> tuple[Vector, Vector, float]:
+    """u and y of `Solver`, and an estimate of the relative error in u."""
     u, y, step, previous, columns = v, np.zeros(len(r)), np.zeros(len(r)), np.inf, rows.T
+    best = u, y, np.inf
     for _ in range(_MOST_STEPS):
         residual = rows @ u - r
         smoothed = inverse(residual)
         energy = float(residual @ smoothed)
-        if abs(energy) <= _ACCURACY**2 * float(u @ u + v @ v):
-            return u, y, True
+        error = math.sqrt(abs(energy) / (float(u @ u + v @ v) or 1e-300))
+        if error >= best[2] and best[2] <= _USABLE:
+            break
+        best = min(best, (u, y, error), key=lambda found: found[2])
+        if error <= _ACCURACY:
+            break
         step, previous = smoothed + energy / previous * step, energy
         image = columns @ step
         length = float(residual @ step) / float(image @ image or np.inf)
         u, y = u - length * image, y + length * step
-    return u, y, False
+    return best
 
 
 def _keys(matrix: sp.csc_matrix) -> np.ndarray:
