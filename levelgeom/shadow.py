@@ -9,7 +9,7 @@ from levelgeom.bounds import shape_ratio
 from levelgeom.budget import Budget
 from levelgeom.errors import OutOfTimeError
 from levelgeom.instance import Instance
-from levelgeom.measures.level_set import LevelSet
+from levelgeom.measures.level_set import LevelSet, deepest_point
 from levelgeom.measures.results import Level, Measures
 from levelgeom.options import at_most
 from levelgeom.results.measurement import Shadow
@@ -52,7 +52,7 @@ def _shadow(instance: Instance, level: Level, level_set: LevelSet, budget: Budge
         axes = np.vstack([axes, chord / widths[-1]])
     if widths[1] > widths[0]:
         axes, widths = axes[::-1], widths[::-1]
-    centre = level_set.deepest_point().point
+    centre = deepest_point(level_set).point
     # Directions are spread evenly once both axes have the same length, as they do in the plot.
     angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)
     normals = np.column_stack([np.cos(angles), np.sin(angles)]) / widths

@@ -4,11 +4,14 @@ Points are pairs w = (x, s) in one vector of length 2n. They travel as offsets f
 near the optimum, because at δ = 1e-8 the level set is lost in the rounding of w itself.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
 from levelgeom.measures.bracket import Bracket
 from rpdhg.arrays import Matrix, Vector
+
+Chord = tuple[Vector, Vector]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +41,16 @@ class LevelSet(Protocol):
 
     delta: float
     origin: Vector
+    # Whether `deeper_points` has programs of its own, so that another thread may call it.
+    radius_is_independent: bool
 
     def farthest(self, direction: Vector) -> Support:
         """Maximise along a direction, which is often zero on the primal or the dual half."""
 
-    def deepest_point(self) -> DeepestPoint:
-        """Solve max {r : w ∈ W_δ, B(w, r) ⊂ K}."""
+    def deeper_points(self) -> Iterator[DeepestPoint]:
+        """Better and better answers to max {r : w ∈ W_δ, B(w, r) ⊂ K}. There is at least one."""
+
+    def diameter_search(self) -> "ChordSearch": ...
 
     def spread(self, directions: Matrix) -> Matrix:
         """C @ directions, for a symmetric C with (dᵀ(u − v))² ≤ dᵀCd whenever u, v ∈ W_δ.
@@ -62,6 +69,15 @@ class Search(Protocol):
         """Do a few solves' worth of work. False once more steps would gain nothing."""
 
 
+class ChordSearch(Search, Protocol):
+    @property
+    def chord(self) -> Chord | None:
+        """The offsets whose distance is the lower end."""
+
+    def suggest(self, direction: Vector) -> None:
+        """Climb from this direction next."""
+
+
 class Geometry(Protocol):
     """The level sets of one instance that satisfies Slater's condition, and its optimal set."""
 
@@ -78,3 +94,8 @@ class Geometry(Protocol):
 
     def hausdorff(self, level_set: LevelSet) -> Search:
         """d^H_δ. The caller adds what follows from r_δ ≤ d^H_δ ≤ D_δ and from other δ."""
+
+
+def deepest_point(level_set: LevelSet) -> DeepestPoint:
+    *_, last = level_set.deeper_points()
+    return last

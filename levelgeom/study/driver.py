@@ -7,9 +7,8 @@ from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import psutil
-
 from levelgeom.budget import Budget, Progress
+from levelgeom.cores import usable_cores
 from levelgeom.errors import InputError
 from levelgeom.formats import Limits
 from levelgeom.options import (
@@ -77,7 +76,7 @@ def study(
     missing = [file for file in files if not ledger.recall(file, retry)]
     reused, cause = len(files) - len(missing), None
     if missing:
-        here = local_pool(jobs or max(1, _cores() // threads), folder)
+        here = local_pool(jobs or max(1, usable_cores() // threads), folder)
         with cluster_pool(scheduler, jobs, folder) if scheduler else here as pool:
             cause = _run(missing, ledger, pool, budget)
     never = failure("not_run", cause or "")
@@ -94,11 +93,6 @@ def study(
     budget.progress("writing the table and the plots")
     write_study(result, folder)
     return result
-
-
-def _cores() -> int:
-    process = psutil.Process()
-    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1
 
 
 @dataclass

@@ -12,7 +12,7 @@ from levelgeom.measures.curved.diameter import DiameterSearch
 from levelgeom.measures.curved.enclosure import Enclosure
 from levelgeom.measures.curved.lazy import lazy
 from levelgeom.measures.curved.programs import SectionProgram, Solver
-from levelgeom.measures.curved.radius import deepest_point
+from levelgeom.measures.curved.radius import deeper_points
 from levelgeom.measures.curved.rows import DenseRows, SparseRows
 from levelgeom.measures.curved.section import Section, Side, Solution
 from levelgeom.measures.level_set import DeepestPoint, Support
@@ -25,6 +25,8 @@ _ACCEPTED_GAP = 1e-3
 
 class CurvedLevelSet:
     """A `LevelSet`. Solvers work on `section`, and `checks` has the last word on their answers."""
+
+    radius_is_independent = False
 
     def __init__(self, checks: LevelChecks, solvers: tuple[Solver, ...], budget: Budget) -> None:
         self.checks, self.solvers, self.budget = checks, solvers, budget
@@ -125,8 +127,8 @@ class CurvedLevelSet:
         multipliers[span] = solution.multipliers[:-1]
         return Solution(point, multipliers)
 
-    def deepest_point(self) -> DeepestPoint:
-        return deepest_point(self.checks, self.section, self.solvers, self.budget)
+    def deeper_points(self) -> Iterator[DeepestPoint]:
+        return deeper_points(self.checks, self.section, self.solvers, self.budget)
 
     def diameter_search(self) -> DiameterSearch:
         return DiameterSearch(self)

@@ -1,5 +1,6 @@
 """r_δ = max {r : w ∈ W_δ, B(w, r) ⊂ K}."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +19,9 @@ _WIDTH = 1e-4
 _MOST_ROUNDS = 12
 
 
-def deepest_point(
+def deeper_points(
     checks: LevelChecks, section: Section, solvers: tuple[Solver, ...], budget: Budget
-) -> DeepestPoint:
+) -> Iterator[DeepestPoint]:
     """Solve max {r : w − r·e ∈ K} for an e at depth 1, which is exact for symmetric cones.
 
     For an exponential block, e moves toward the corner of the cutting planes that the multipliers
@@ -40,11 +41,11 @@ def deepest_point(
             best = _better(best, _checked(checks, point + length * extra, latest))
             if best.radius.lower * width * (checks.unscaled_multipliers(latest) @ shift) >= total:
                 break
+        yield best
         if best.radius.ratio <= width or budget.spent:
             break
         preferred = clearance_shift(checks.cone, checks.unscaled_multipliers(latest))
         shift += (preferred - shift) / (1 + done / 3)
-    return best
 
 
 def _checked(checks: LevelChecks, point: Vector, multipliers: Vector) -> DeepestPoint:

@@ -74,7 +74,7 @@ class WarmProgram:
         )
 
     def minimise(
-        self, cost: Vector | None, budget: Budget, *, cost_is_new: bool = True
+        self, cost: Vector | None, budget: Budget, *, cost_is_new: bool = True, tries: int = 3
     ) -> Solution | None:
         """Solve for a new cost, or with None for new bounds. None if no attempt ends optimal."""
         if cost is not None:
@@ -83,7 +83,7 @@ class WarmProgram:
         first = _PRIMAL_SIMPLEX if stays_feasible else _DUAL_SIMPLEX
         # A warm start sometimes ends without an answer that a colder one finds.
         attempts = [(first, False, "choose"), (_DUAL_SIMPLEX, False, "choose")]
-        for strategy, cold, presolve in [*attempts, (_DUAL_SIMPLEX, True, "off")]:
+        for strategy, cold, presolve in [*attempts, (_DUAL_SIMPLEX, True, "off")][:tries]:
             if budget.spent:
                 return None
             if cold:

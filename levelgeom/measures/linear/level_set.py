@@ -1,6 +1,7 @@
 """W_δ of a linear program: HiGHS proposes, and the enclosure checks."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ from levelgeom.measures.level_set import DeepestPoint, Support
 from levelgeom.measures.linear.central_path import CentralPath
 from levelgeom.measures.linear.enclosure import Enclosure
 from levelgeom.measures.linear.optimum import Optimum
-from levelgeom.measures.linear.radius import deepest_point
+from levelgeom.measures.linear.radius import deeper_points
 from levelgeom.measures.linear.ranges.search import LinearNormSearch
 from levelgeom.measures.linear.ranges.side_ranges import SideRanges
 from levelgeom.measures.linear.sides import DualSide, PrimalSide, Side, SideAnswer
@@ -28,7 +29,6 @@ _LEAST_SHARE = 1e-5
 class LinearLevelSet:
     """A `LevelSet`. Its `multipliers` are the (λ, p) of `Enclosure.support`."""
 
-    # `deepest_point` has programs of its own, so another thread may call it.
     radius_is_independent = True
 
     def __init__(
@@ -83,11 +83,11 @@ class LinearLevelSet:
         self.budget.check("finding the axes of a level set")
         return self.enclosure.spread(directions)
 
-    def deepest_point(self) -> DeepestPoint:
-        found = deepest_point(self.optimum, self.enclosure, self.budget)
-        if found.multipliers is not None:
+    def deeper_points(self) -> Iterator[DeepestPoint]:
+        for found in deeper_points(self.optimum, self.enclosure, self.budget):
+            assert found.multipliers is not None
             self.radius_slope = self.enclosure.radius_slope(found.multipliers)
-        return found
+            yield found
 
     def farthest(self, direction: Vector) -> Support:
         active = [index for index, half in enumerate(self.halves) if direction[half].any()]

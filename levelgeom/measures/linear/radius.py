@@ -2,6 +2,8 @@
 
 import itertools
 import math
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -10,12 +12,13 @@ from levelgeom.budget import Budget
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.level_set import DeepestPoint
 from levelgeom.measures.linear.enclosure import Enclosure
+from levelgeom.measures.linear.fixed_depth import FixedDepth
 from levelgeom.measures.linear.optimum import Optimum
 from levelgeom.measures.linear.sides import DualSide, PrimalSide, Side
 from levelgeom.measures.linear.splitting import Frontier
 from rpdhg.arrays import Vector
 
-_MOST_ROUNDS = 12
+_MOST_FIXED_DEPTHS, _MOST_ROUNDS = 6, 12
 _CENTRE_SHARES = (0.0, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2)
 _SOLVED = 1 + 1e-6
 
@@ -23,15 +26,34 @@ _SOLVED = 1 + 1e-6
 class _SideDepth:
     """Feasible points as (−depth, gap), and cuts depth ≤ price·gap + intercept, on one side."""
 
-    def __init__(self, side: Side, half: slice, enclosure: Enclosure) -> None:
-        self._side, self._half, self._enclosure = side, half, enclosure
+    def __init__(self, optimum: Optimum, enclosure: Enclosure, side: int) -> None:
+        self._optimum, self._enclosure, self._side = optimum, enclosure, side
+        self._half = half = slice(side * enclosure.half, (side + 1) * enclosure.half)
         self.points, self.cuts = Frontier(), Frontier()
         self._add_point(np.zeros(enclosure.half))
         self._add_point(enclosure.centre[half])
         self._add_cut(1.0, np.zeros(enclosure.half))
 
+    @cached_property
+    def _for_gap(self) -> Side:
+        centre = (self._enclosure.origin + self._enclosure.centre)[self._half]
+        return (PrimalSide, DualSide)[self._side](self._optimum, centre, for_depth=True)
+
+    @cached_property
+    def _for_depth(self) -> FixedDepth:
+        return FixedDepth(self._optimum, self._side)
+
+    def reach(self, depth: float, budget: Budget) -> bool:
+        """Find the least gap for this depth. False if there is none."""
+        answer = self._for_depth.solve(depth, budget)
+        if answer is not None:
+            self._add_point(answer[0])
+            self._add_cut(1.0, answer[1])
+        return answer is not None
+
     def solve(self, gap: float, budget: Budget) -> None:
-        answer = self._side.solve(None, gap, budget)
+        """Find the greatest depth for this gap."""
+        answer = self._for_gap.solve(None, gap, budget)
         if answer is not None:
             self._add_point(answer.point)
             self._add_cut(answer.price, answer.normal)
@@ -60,22 +82,24 @@ class _SideDepth:
         return float(self.cuts.ceiling(np.array([gap]))[0]) if self.cuts else math.inf
 
 
-def deepest_point(optimum: Optimum, enclosure: Enclosure, budget: Budget) -> DeepestPoint:
-    """Newton's method on the share: each round gives both sides the gap their cuts ask for."""
-    n, (x, s) = enclosure.half, np.split(enclosure.origin + enclosure.centre, 2)
-    sides = (
-        _SideDepth(PrimalSide(optimum, x, for_depth=True), slice(0, n), enclosure),
-        _SideDepth(DualSide(optimum, s, for_depth=True), slice(n, 2 * n), enclosure),
-    )
-    found, gaps = _checked(sides, enclosure), (0.0, 0.0)
+def deeper_points(optimum: Optimum, enclosure: Enclosure, budget: Budget) -> Iterator[DeepestPoint]:
+    """Newton's method: on the depth while both sides can reach it, and then on the share of δ."""
+    sides = _SideDepth(optimum, enclosure, 0), _SideDepth(optimum, enclosure, 1)
+    yield (found := _checked(sides, enclosure))
+    for _ in range(_MOST_FIXED_DEPTHS):
+        depth = found.radius.upper
+        if found.radius.ratio <= _SOLVED or not all(side.reach(depth, budget) for side in sides):
+            break
+        found = _checked(sides, enclosure)
+    yield found
+    gaps = 0.0, 0.0
     for _ in range(_MOST_ROUNDS):
         gaps, previous = _balanced_gaps(sides, enclosure.delta), gaps
         if found.radius.ratio <= _SOLVED or budget.spent or gaps == previous:
-            break
+            return
         for side, gap in zip(sides, gaps, strict=True):
             side.solve(gap, budget)
-        found = _checked(sides, enclosure)
-    return found
+        yield (found := _checked(sides, enclosure))
 
 
 def _balanced_gaps(sides: tuple[_SideDepth, _SideDepth], delta: float) -> tuple[float, float]:

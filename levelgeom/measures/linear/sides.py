@@ -37,7 +37,7 @@ class Side(Protocol):
         """Maximise dᵀΔ, or with None the least coordinate, over points with at most this gap."""
 
 
-def _zoom(centre: Vector) -> float:
+def zoom_for(centre: Vector) -> float:
     """The factor after which HiGHS's absolute tolerance is small beside every coordinate."""
     return float(min(1e-3 / centre.min(), max(1.0, 1e7 / centre.max())))
 
@@ -57,7 +57,7 @@ class PrimalSide:
     def __init__(self, optimum: Optimum, centre: Vector, for_depth: bool = False) -> None:
         units, (m, n) = optimum.units, optimum.A.shape
         self._optimum = optimum
-        self._unit = units.primal_unit / _zoom(centre / units.primal_unit)
+        self._unit = units.primal_unit / zoom_for(centre / units.primal_unit)
         slope = optimum.s * self._unit
         self._gap_unit = _typical(slope)
         matrix = sp.vstack([units.A, sp.csr_array(slope[None] / self._gap_unit)], format="csr")
@@ -108,7 +108,7 @@ class DualSide:
     def __init__(self, optimum: Optimum, centre: Vector, for_depth: bool = False) -> None:
         units, m = optimum.units, optimum.A.shape[0]
         self._optimum = optimum
-        self._unit = units.slack_unit / _zoom(centre / units.slack_unit)
+        self._unit = units.slack_unit / zoom_for(centre / units.slack_unit)
         slope = optimum.x * self._unit
         self._gap_unit = _typical(slope)
         image = units.A @ slope

@@ -54,11 +54,6 @@ class Survey:
     def axes(self) -> list[Axes]:
         return [Axes(partial(self._spread, span), span.stop - span.start) for span in self.spans]
 
-    @property
-    def tail(self) -> float:
-        """A bound on ‖u − v‖² across the slabs' axes. The parts share one ellipsoid."""
-        return max(axes.tail for axes in self.axes)
-
     def measure_next_axis(self) -> Slab | None:
         """Measure one more axis. It joins `slabs` with the rest of its batch."""
         if self._pending_part is None:

@@ -1,44 +1,56 @@
-"""The three tasks that measure one level set."""
+"""The tasks that build and measure one level set."""
 
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from levelgeom.errors import NumericalError
-from levelgeom.measures.bracket import Bracket
-from levelgeom.measures.level_set import DeepestPoint, Geometry, LevelSet, Search
-from levelgeom.measures.norm_search import diameter_search
+from levelgeom.measures.bracket import UNKNOWN
+from levelgeom.measures.level_set import (
+    Chord,
+    ChordSearch,
+    DeepestPoint,
+    Geometry,
+    LevelSet,
+    Search,
+)
 from levelgeom.measures.results import Level
-from levelgeom.measures.sweep.tasks import Deferred, Task
-from rpdhg.arrays import Vector
-
-Chord = tuple[Vector, Vector]
+from levelgeom.measures.sweep.tasks import Finished, Task
 
 
 class LevelWork:
-    """`hint` gives the chord of a neighbouring level set, if there is one yet."""
+    """`hint` gives the chord of a neighbouring level set, if there is one yet.
+
+    The three `tasks` may start only once `building` has made the `level_set`.
+    """
 
     def __init__(
         self, geometry: Geometry, delta: float, hint: Callable[[float], Chord | None]
     ) -> None:
         self.delta, self._geometry, self._hint = delta, geometry, hint
         self.level_set: LevelSet | None = None
-        self.deepest: DeepestPoint | None = None
-        self.failure: ArithmeticError | None = None
-        self._building = threading.Lock()
+        self._depths: _Depths | None = None
+        self._chords: ChordSearch | None = None
         where = f" at δ = {delta:.3g}"
+        self.building = Task("the level set" + where, self._build)
         self.radius = Task("r" + where, self._start_radius, self)
         self.diameter = Task("D" + where, self._start_diameter, self)
-        self.hausdorff = Task("d^H" + where, lambda: geometry.hausdorff(self._built()), self)
+        self.hausdorff = Task("d^H" + where, lambda: geometry.hausdorff(self._built), self)
 
     @property
     def tasks(self) -> tuple[Task, Task, Task]:
         return self.diameter, self.radius, self.hausdorff
 
     @property
+    def is_lost(self) -> bool:
+        return any(task.failure for task in (self.building, self.diameter, self.radius))
+
+    @property
     def chord(self) -> Chord | None:
         """As offsets."""
-        return getattr(self.diameter.search, "chord", None)
+        return None if self._chords is None or self.diameter.search is None else self._chords.chord
+
+    @property
+    def deepest(self) -> DeepestPoint | None:
+        return None if self._depths is None else self._depths.found
 
     def level(self) -> Level:
         return Level(self.delta, self.diameter.bracket, self.radius.bracket, self.hausdorff.bracket)
@@ -53,34 +65,37 @@ class LevelWork:
             chord=None if chord is None else (origin + chord[0], origin + chord[1]),
         )
 
+    @property
     def _built(self) -> LevelSet:
-        with self._building:
-            if self.failure is not None:
-                raise NumericalError(str(self.failure))
-            if self.level_set is None:
-                try:
-                    self.level_set = self._geometry.level_set(self.delta)
-                except ArithmeticError as error:
-                    self.failure = error
-                    raise
-                if getattr(self.level_set, "radius_is_independent", False):
-                    self.radius.resource = self.radius
-            return self.level_set
+        assert self.level_set is not None
+        return self.level_set
+
+    def _build(self) -> Search:
+        level_set = self._geometry.level_set(self.delta)
+        if level_set.radius_is_independent:
+            self.radius.resource = self.radius
+        self.level_set = level_set
+        return Finished(UNKNOWN)
 
     def _start_radius(self) -> Search:
-        level_set = self._built()
-
-        def solve() -> Bracket:
-            self.deepest = level_set.deepest_point()
-            return self.deepest.radius
-
-        return Deferred(solve)
+        self._depths = _Depths(self._built.deeper_points())
+        return self._depths
 
     def _start_diameter(self) -> Search:
-        level_set = self._built()
-        own = getattr(level_set, "diameter_search", None)
-        search = own() if own else diameter_search(level_set)
-        chord = self._hint(self.delta)
-        if chord is not None and hasattr(search, "suggest"):
-            search.suggest(chord[0] - chord[1])
-        return search
+        self._chords = self._built.diameter_search()
+        if (chord := self._hint(self.delta)) is not None:
+            self._chords.suggest(chord[0] - chord[1])
+        return self._chords
+
+
+class _Depths:
+    """`LevelSet.deeper_points` as a `Search`."""
+
+    def __init__(self, points: Iterator[DeepestPoint]) -> None:
+        self._points, self.bracket = points, UNKNOWN
+        self.found: DeepestPoint | None = None
+
+    def step(self) -> bool:
+        if (found := next(self._points, None)) is not None:
+            self.found, self.bracket = found, found.radius
+        return found is not None

@@ -1,7 +1,6 @@
 """From an instance to its measures: exactly if it is a small LP, and otherwise by searches."""
 
 import math
-import os
 import statistics
 import time
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from levelgeom.budget import Budget
+from levelgeom.cores import usable_cores
 from levelgeom.instance import Instance
 from levelgeom.measures.exact import measure_exactly
 from levelgeom.measures.level_set import Geometry
@@ -50,7 +50,7 @@ def measure_instance(
         exact = measure_exactly(instance, deltas, budget.share(0.5), tolerances)
         if exact is not None:
             return exact
-    own = budget.nested()
+    own, threads = budget.nested(), threads or min(usable_cores(), _MOST_THREADS)
     budget.check("starting to measure")
     # The threads here are the parallelism; those of BLAS would only fight them for cores.
     with threadpool_limits(1):
@@ -58,7 +58,7 @@ def measure_instance(
         plan = Plan(instance, geometry, deltas or _decades(geometry), own, precision, tolerances)
         watch = _Watch(plan, budget, DEFAULT_SECONDS * min(3.0, math.sqrt(len(deltas or [0]))))
         try:
-            run_tasks(plan.by_urgency, own, threads or _cores(), watch.should_stop)
+            run_tasks(plan.by_urgency, own, threads, watch.should_stop)
         except KeyboardInterrupt:
             budget.stop.set()
     measures = plan.measures()
@@ -66,11 +66,6 @@ def measure_instance(
         notice = "brackets were still narrowing; a time limit gives them longer"
         return replace(measures, notices=(*measures.notices, notice))
     return measures
-
-
-def _cores() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, _MOST_THREADS)
 
 
 def _decades(geometry: Geometry) -> list[float]:

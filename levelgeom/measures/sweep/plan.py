@@ -10,10 +10,10 @@ from levelgeom.instance import Instance
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.delta_bar import delta_bar_search
 from levelgeom.measures.findings import Findings
-from levelgeom.measures.level_set import Geometry, Search
+from levelgeom.measures.level_set import Chord, Geometry, Search
 from levelgeom.measures.linear.geometry import LinearGeometry
 from levelgeom.measures.results import Level, Measures
-from levelgeom.measures.sweep.level_work import Chord, LevelWork
+from levelgeom.measures.sweep.level_work import LevelWork
 from levelgeom.measures.sweep.tasks import Finished, Task, urgency
 from rpdhg.spectrum import spectrum
 
@@ -24,6 +24,8 @@ _SHORT_WEIGHT = 6.0
 _SIDE_WEIGHT = 0.15
 _DELTA_BAR_SECONDS = 1.5
 _DELTA_BAR_SHARE, _DELTA_BAR_SHARE_ALONE = 0.1, 0.6
+# The search for d^H waits until D has had this many steps, or is narrower than this.
+_FIRST_STEPS, _ROUGH = 30, 5.0
 # After a level set fails, its measures are inferred from one this much larger.
 _RETREAT = 30.0
 
@@ -64,16 +66,12 @@ class Plan:
         for delta, work in self.works.items():
             level = levels[delta]
             weight = self._weights[delta] * (1.0 if delta in contenders else _SIDE_WEIGHT)
-            wishes += [
-                (work.diameter, level.diameter, weight * _DIAMETER_WEIGHT),
-                (work.radius, level.radius, weight * _SHORT_WEIGHT),
-                (work.hausdorff, level.hausdorff, weight),
-            ]
+            wishes += _wishes(work, level, weight)
         wanted = [w for w in wishes if not w[0].is_done and w[1].ratio > 1 + self._precision]
         # The search for δ̄ either ends soon or goes on for ever, and its width does not tell which.
         share = _DELTA_BAR_SHARE if len(wanted) > 1 else _DELTA_BAR_SHARE_ALONE
         allowed = _DELTA_BAR_SECONDS + share * sum(wish[0].seconds for wish in wishes)
-        is_early = len(wanted) > 1 and any(math.isinf(k.diameter.upper) for k in levels.values())
+        is_early = len(wanted) > 1 and any(math.isinf(k.diameter.ratio) for k in levels.values())
         if is_early or self.delta_bar.seconds > allowed:
             wanted = [wish for wish in wanted if wish[0] is not self.delta_bar]
         return [wish[0] for wish in sorted(wanted, key=lambda w: urgency(*w), reverse=True)]
@@ -86,7 +84,8 @@ class Plan:
         return [bracket.ratio for bracket in (self.kappa.bracket, self.min_norm.bracket, *brackets)]
 
     def measures(self) -> Measures:
-        tasks = [*self._instance_tasks(), *(t for w in self.works.values() for t in w.tasks)]
+        works = self.works.values()
+        tasks = [*self._instance_tasks(), *(t for w in works for t in (w.building, *w.tasks))]
         return replace(
             self.findings(with_witnesses=True).measures(self._deltas),
             notices=_notices(tasks),
@@ -132,9 +131,8 @@ class Plan:
             delta = max(min(delta_bar.lower, 1e6 * self.geometry.delta_range()[1]), self._least)
             self._add(delta, 1.0 if self._tolerances else _SIDE_WEIGHT)
         for delta, work in self.works.items():
-            is_lost = work.failure is not None or work.diameter.failure or work.radius.failure
             has_neighbour = any(delta < other <= _RETREAT * delta for other in self.works)
-            if is_lost and not has_neighbour and delta < self.geometry.delta_range()[1]:
+            if work.is_lost and not has_neighbour and delta < self.geometry.delta_range()[1]:
                 self._add(_RETREAT * delta, self._weights[delta])
 
     def _levels(self) -> dict[float, Level]:
@@ -155,6 +153,20 @@ class Plan:
     def _nearest_chord(self, delta: float) -> Chord | None:
         nearest = sorted(self.works.values(), key=lambda work: abs(math.log(work.delta / delta)))
         return next((work.chord for work in nearest if work.chord is not None), None)
+
+
+def _wishes(work: LevelWork, level: Level, weight: float) -> list[tuple[Task, Bracket, float]]:
+    """The level's tasks that can run now, with their brackets and weights."""
+    wishes = [
+        (work.diameter, level.diameter, weight * _DIAMETER_WEIGHT),
+        (work.radius, level.radius, weight * _SHORT_WEIGHT),
+        (work.hausdorff, level.hausdorff, weight),
+    ]
+    if work.level_set is None:
+        return [(work.building, bracket, share) for _, bracket, share in wishes]
+    # D ≥ d^H, and the search for d^H reuses the solves for D.
+    is_early = work.diameter.steps < _FIRST_STEPS and not work.diameter.is_done
+    return wishes[:2] if is_early and level.diameter.ratio > _ROUGH else wishes
 
 
 def _kappa(instance: Instance) -> Search:

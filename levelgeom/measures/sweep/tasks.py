@@ -25,19 +25,6 @@ class Finished:
         return False
 
 
-class Deferred:
-    """One solve, made at the second step, so that a slow start can hand back its resource first."""
-
-    def __init__(self, solve: Callable[[], Bracket]) -> None:
-        self.bracket, self._solve, self._has_waited = UNKNOWN, solve, False
-
-    def step(self) -> bool:
-        if self._has_waited:
-            self.bracket = self._solve()
-        self._has_waited = not self._has_waited
-        return self._has_waited
-
-
 class Task:
     """A search that starts when it is first given time. Tasks with one `resource` take turns."""
 
@@ -48,7 +35,7 @@ class Task:
         self.resource = self if resource is None else resource
         self.search: Search | None = None
         self.bracket = UNKNOWN
-        self.seconds = 0.0
+        self.seconds, self.steps = 0.0, 0
         self.is_done = False
         self.failure: str | None = None
 
@@ -62,7 +49,7 @@ class Task:
             until = began + _SLICE_SECONDS + min(self.seconds / 8, 0.5)
             while not self.is_done and not budget.spent:
                 self.is_done = not self.search.step()
-                self.bracket = self.search.bracket
+                self.bracket, self.steps = self.search.bracket, self.steps + 1
                 if time.thread_time() > until:
                     break
         except OutOfTimeError:

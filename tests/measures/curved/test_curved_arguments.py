@@ -13,6 +13,7 @@ from levelgeom.measures.curved import CurvedGeometry
 from levelgeom.measures.curved.growth import growth_ellipsoids
 from levelgeom.measures.curved.ranges import RangeBound
 from levelgeom.measures.curved.rows import SparseRows
+from levelgeom.measures.level_set import deepest_point
 from levelgeom.reductions import reduce
 from rpdhg.cones import (
     DualExponential,
@@ -110,7 +111,7 @@ def test_both_solvers_agree_with_the_plain_statement(mix, delta, solver):
 @each_case
 def test_the_radius_agrees_with_shifts_along_many_directions(mix, delta):
     level_set = level_set_of(mix, delta)
-    deepest = level_set.deepest_point()
+    deepest = deepest_point(level_set)
     (w, cone, constraints), r = plain_level_set(mix, delta), cp.Variable()
     for part in cone.parts:
         blocks = cp.reshape(w[part.coordinates.ravel()], part.coordinates.shape, order="C")
@@ -130,7 +131,7 @@ def test_the_radius_agrees_with_shifts_along_many_directions(mix, delta):
 @each_case
 def test_any_point_is_repaired_and_any_multipliers_bound(mix, delta):
     checks, rng = level_set_of(mix, delta).checks, np.random.default_rng(5)
-    radius = level_set_of(mix, delta).deepest_point().radius
+    radius = deepest_point(level_set_of(mix, delta)).radius
     for direction, end, _ in plain_chords(mix, delta)[::3]:
         assert_feasible(mix, delta, checks.origin + checks.repaired(rng.normal(size=len(end))))
         for multipliers in (rng.normal(size=len(end) + 1), np.full(len(end) + 1, np.nan)):

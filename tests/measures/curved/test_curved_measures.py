@@ -11,6 +11,7 @@ from levelgeom.budget import Budget
 from levelgeom.errors import InputError, NumericalError, OutOfTimeError
 from levelgeom.measures.curved import CurvedGeometry
 from levelgeom.measures.exact import measure_exactly
+from levelgeom.measures.level_set import deepest_point
 from rpdhg.cones import (
     DualExponential,
     Exponential,
@@ -29,7 +30,7 @@ def brackets(instance, delta, ratio, solvers=None, steps=2000):
     level_set = geometry.level_set(delta)
     searches = level_set.diameter_search(), geometry.hausdorff(level_set), geometry.min_norm()
     diameter, hausdorff, norm = (narrowed(search, ratio, steps) for search in searches)
-    return diameter, level_set.deepest_point().radius, hausdorff, norm
+    return diameter, deepest_point(level_set).radius, hausdorff, norm
 
 
 @pytest.mark.parametrize(
@@ -116,7 +117,7 @@ def test_a_sweep_spans_decades_that_can_all_be_measured():
     geometry = CurvedGeometry(instance_of(*CLOSED_FORMS["semidefinite"][0]), Budget())
     least, most = geometry.delta_range()
     assert most > 1e4 * least
-    assert all(geometry.level_set(d).deepest_point().radius.ratio < 1.001 for d in (least, most))
+    assert all(deepest_point(geometry.level_set(d)).radius.ratio < 1.001 for d in (least, most))
 
 
 def test_a_level_set_below_rounding_is_refused():
@@ -130,7 +131,7 @@ def test_a_stopped_budget_leaves_finite_brackets():
     geometry = CurvedGeometry(instance_of(*data), Budget(stop=stop))
     level_set = geometry.level_set(0.01)
     stop.set()
-    radius, diameter = level_set.deepest_point().radius, level_set.diameter_search().bracket
+    radius, diameter = deepest_point(level_set).radius, level_set.diameter_search().bracket
     assert holds(radius, truth(0.01).radius) and radius.ratio < 10
     assert truth(0.01).diameter <= diameter.upper < math.inf
     with pytest.raises(OutOfTimeError):

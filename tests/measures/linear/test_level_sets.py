@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from levelgeom.budget import Budget
 from levelgeom.measures.curved import CurvedGeometry
 from levelgeom.measures.exact import measure_exactly
+from levelgeom.measures.level_set import deepest_point
 from levelgeom.measures.linear.geometry import LinearGeometry
 from levelgeom.measures.linear.normal_equations import NormalEquations
 from levelgeom.measures.linear.ranges import side_ranges
@@ -32,7 +33,7 @@ def test_brackets_hold_the_enumerated_values_at_every_step(kind, delta):
     instance = random_instance(kind, seed=1, rows=4, columns=9)
     truth = measure_exactly(instance, [delta], Budget()).levels[0]
     level_set = LinearGeometry(instance, Budget()).level_set(delta)
-    radius = level_set.deepest_point().radius
+    radius = deepest_point(level_set).radius
     assert contains(radius, truth.radius) and radius.ratio < 1.001
     brackets = narrowed(level_set.diameter_search(), 50)
     assert all(contains(bracket, truth.diameter) for bracket in brackets)
@@ -46,7 +47,7 @@ def test_columns_of_very_different_sizes(kind):
     instance = reduce(linear_model(A * scale, c * scale, b)).instance
     truth = measure_exactly(instance, [0.01], Budget()).levels[0]
     level_set = LinearGeometry(instance, Budget()).level_set(0.01)
-    assert contains(level_set.deepest_point().radius, truth.radius)
+    assert contains(deepest_point(level_set).radius, truth.radius)
     assert contains(narrowed(level_set.diameter_search(), 60)[-1], truth.diameter)
 
 
@@ -55,7 +56,7 @@ def test_highs_agrees_with_cvxpy_and_clarabel(kind):
     instance = random_instance(kind, seed=3, rows=6, columns=14)
     fast = LinearGeometry(instance, Budget()).level_set(0.5)
     plain = CurvedGeometry(instance, Budget(), solvers=("clarabel",)).level_set(0.5)
-    radii = fast.deepest_point().radius, plain.deepest_point().radius
+    radii = deepest_point(fast).radius, deepest_point(plain).radius
     assert contains(*radii) and radii[0].upper == pytest.approx(radii[1].upper, rel=1e-4)
     for direction in np.random.default_rng(0).standard_normal((4, len(fast.origin))):
         widths = [k.farthest(direction).bound + k.farthest(-direction).bound for k in (fast, plain)]
