@@ -7,6 +7,7 @@ import numpy as np
 from levelgeom.certificates.archive import Arrays, prefixed, under
 from levelgeom.certificates.axes import axes_bounds, gather_axes
 from levelgeom.measures.linear.enclosure import Enclosure
+from levelgeom.measures.linear.ranges.box_slacks import length_in_box
 from levelgeom.measures.linear.ranges.envelope import tent
 from levelgeom.measures.linear.ranges.intervals import Intervals
 from levelgeom.measures.linear.ranges.search import LinearNormSearch
@@ -31,6 +32,8 @@ def gather_diameter(search: LinearNormSearch) -> Arrays:
     for sides, bound in search.by_boxes.items():
         if bound.box is not None:
             arrays[f"{_NAMES[sides]}/box"] = np.array(bound.box)
+        if bound.products is not None:
+            arrays[f"{_NAMES[sides]}/products"] = bound.products
         if bound.tilt is not None and bound.multipliers is not None:
             arrays |= prefixed(
                 _NAMES[sides], {"tilt": bound.tilt, "multipliers": bound.multipliers}
@@ -47,7 +50,13 @@ def diameter_bound(A: Sparse, enclosure: Enclosure, arrays: Arrays) -> float:
         kept = np.repeat([0 in sides, 1 in sides], enclosure.half)
         low = np.concatenate([box.low for box in boxes]) * kept
         high = np.concatenate([box.high for box in boxes]) * kept
-        by_box[sides] = _box_bound(enclosure, low, high, under(name, arrays))
+        stored = under(name, arrays)
+        by_box[sides] = _box_bound(enclosure, low, high, stored)
+        if "products" in stored:
+            # The weights suit the stored box, and are valid for any box that holds the proved one.
+            box = np.minimum(low, stored["box"][0]), np.maximum(high, stored["box"][1])
+            lifted = length_in_box(enclosure, sides, box).squared_bound(stored["products"])
+            by_box[sides] = min(by_box[sides], lifted)
     by_sides = sum(min(by_axes[side], by_box[side,]) for side in (0, 1))
     return math.sqrt(min(whole, by_box[0, 1], by_sides)) * (1 + 1e-9)
 

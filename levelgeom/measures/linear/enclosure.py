@@ -180,6 +180,25 @@ class Enclosure:
         basis[order] = scipy.linalg.qr(columns[order], pivoting=True)[0]
         return basis
 
+    def dimension(self, sides: tuple[int, ...]) -> int:
+        rank = self._weighted.shape[0]
+        return sum(rank if side else self.half - rank for side in sides)
+
+    def directions(self, side: int) -> tuple[Matrix, Vector]:
+        """A dense basis of one side's offsets, and a vector e that bounds its error.
+
+        Each offset in W_δ is a combination of the basis plus e∘t, for some t with ‖t‖ ≤ 1.
+        """
+        half, rank = slice(side * self.half, (side + 1) * self.half), self._weighted.shape[0]
+        basis = self._row_basis[:, :rank] if side else self._row_basis[:, rank:]
+        scale, padded, square = self._scale[half], np.zeros(2 * self.half), 0.0
+        for column in basis.T:
+            padded[half] = scale * column
+            projected, error = self._project(padded)
+            square += (float(np.linalg.norm(projected[half] / scale - column)) + error) ** 2
+        # Two subspaces of one dimension are equally far from each other.
+        return scale[:, None] * basis, scale * (math.sqrt(square) + _ROUNDING) * self._reach
+
     def spread(self, directions: Matrix) -> Matrix:
         """See `LevelSet.spread`."""
         images = np.zeros_like(directions)

@@ -124,3 +124,14 @@ def test_rows_that_are_lost_in_the_normal_equations_are_recovered(is_heavy, monk
     v, equations = rng.standard_normal(4 * k), NormalEquations(A)
     expected = np.append(v[: 3 * k] - np.linalg.pinv(shared) @ shared @ v[: 3 * k], np.zeros(k))
     assert equations.solver(scale)(v, np.zeros(2 * k))[0] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("density", [0.01, 0.2])
+def test_dense_panels_project_as_least_squares_does(density, monkeypatch):
+    monkeypatch.setattr("levelgeom.measures.linear.normal_equations._HEAVY_WORK", 0)
+    rng, m, n = np.random.default_rng(0), 150, 400
+    A = sp.csr_array(sp.random_array((m, n), density=density, rng=rng) + sp.eye_array(m, n))
+    scale, v = rng.uniform(0.1, 10, n), rng.standard_normal(n)
+    weighted = A.toarray() * scale
+    expected = v - np.linalg.pinv(weighted) @ weighted @ v
+    assert NormalEquations(A).solver(scale)(v, np.zeros(m))[0] == pytest.approx(expected, abs=1e-9)

@@ -16,6 +16,7 @@ from levelgeom.measures.linear.geometry import LinearGeometry
 from levelgeom.measures.linear.optimal_set import factors, optimal_set
 from levelgeom.measures.linear.optimal_set.hausdorff.facets import Facets
 from levelgeom.measures.linear.optimal_set.hausdorff.rule import RuleFit, best_centre
+from levelgeom.measures.linear.optimal_set.hausdorff.widened import Widened
 from levelgeom.measures.linear.optimal_set.witness import (
     check_hausdorff,
     check_max_norm,
@@ -110,7 +111,7 @@ def test_a_fitted_rule_bounds_its_overshoots_and_is_mended(steps):
         least = [linprog(normal, **relaxed, bounds=(None, None)).fun for normal in normals]
         return -facets.slacks(rule.shift) - least
 
-    fit = RuleFit(facets, overshoots)
+    fit = RuleFit(Widened(facets, overshoots))
     rule = fit.iterate(steps)
     left = fit.overshoots_left(rule)
     assert np.all(true_overshoots(rule) <= left + 1e-12)
@@ -118,6 +119,9 @@ def test_a_fitted_rule_bounds_its_overshoots_and_is_mended(steps):
     left = np.maximum(left, 0)
     mended = rule.mended(facets, left, best_centre(facets, left, Budget()))
     assert true_overshoots(mended).max() <= 1e-12
+    refit = RuleFit(Widened(facets, left + 1e-9))
+    second = refit.iterate(steps)
+    assert np.all(true_overshoots(rule.then(second)) <= refit.overshoots_left(second) + 1e-12)
 
 
 def test_a_face_too_large_for_a_dense_basis(monkeypatch):

@@ -11,14 +11,19 @@ from levelgeom.budget import Budget
 from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.linear.optimal_set.factor_program import FactorProgram
 from levelgeom.measures.linear.optimal_set.factors import Factor, Product
-from levelgeom.measures.linear.optimal_set.stepping import Shared, Stepped
+from levelgeom.measures.linear.optimal_set.stepping import Shared, Stepped, in_turns
 from levelgeom.measures.linear.optimal_set.witness import Witness, norm_bracket
+from levelgeom.measures.norm_search.lifting import MOST_SLACKS, Lifting
+from levelgeom.measures.norm_search.products import Length, Slacks
 from rpdhg.arrays import Vector
 
 _ROUNDING = 1e-9
 _MOST_ASCENTS = 10
 _SOLVES_PER_STEP = 8
 _FIRST_CHECKPOINT = 100
+# Products are tried if this many branches leave the squared norm less close than this.
+_FIRST_BRANCHES, _CLOSE = 50, 1.01
+_BLUR = 1e-6
 
 
 class _FactorNorm:
@@ -32,7 +37,32 @@ class _FactorNorm:
         self.upper = float(np.max(factor.origin + self._program.high)) ** 2
         self._heap: list[tuple[float, int, Vector, Vector, Vector]] = []
         self._order = itertools.count()
-        self.steps = itertools.chain(self._climb(self.point), self._find_ranges(), self._branch())
+        self.steps = self._work()
+
+    def _work(self) -> Iterator[bool]:
+        yield from self._climb(self.point)
+        yield from self._find_ranges()
+        low, high = self._heap[0][2:4]
+        branching = self._branch()
+        yield from itertools.islice(branching, _FIRST_BRANCHES)
+        is_open = self.upper > self.lower * _CLOSE
+        yield from in_turns([branching, self._lift(low, high)]) if is_open else branching
+
+    def _lift(self, low: Vector, high: Vector) -> Iterator[bool]:
+        """The bound from products of slacks. Its relaxation also gives starts for the ascent."""
+        factor = self._factor
+        if factor.basis is None or len(low) > MOST_SLACKS:
+            return
+        error = factor.doubt * float(np.linalg.norm(np.maximum(-low, high)))
+        width = np.maximum(high - low, error / _BLUR)
+        slacks = Slacks.in_cube(-low / width, factor.basis / width[:, None], error / width.min())
+        lifting, is_going = Lifting(Length(slacks, np.diag(width), factor.origin + low)), True
+        while is_going:
+            is_going = lifting.step(self.upper)
+            self.upper = min(self.upper, lifting.bound)
+            yield True
+            if lifting.has_new_start:
+                yield from self._climb(lifting.long_image() - factor.origin)
 
     def _consider(self, offset: Vector | None) -> bool:
         if offset is None:
@@ -85,7 +115,7 @@ class _FactorNorm:
     def _branch(self) -> Iterator[bool]:
         """Split where the secant is furthest above the square."""
         while True:
-            self.upper = -self._heap[0][0]
+            self.upper = min(self.upper, -self._heap[0][0])
             yield True
             key, _, low, high, split = heapq.heappop(self._heap)
             excess = (high - split) * (split - low)

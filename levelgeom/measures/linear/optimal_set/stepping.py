@@ -1,6 +1,7 @@
 """What the searches on W* have in common: shared results, and a generator for their steps."""
 
 import threading
+import time
 from collections.abc import Callable, Generator, Iterator
 from typing import Generic, TypeVar
 
@@ -38,6 +39,18 @@ class Shared(Generic[T]):
             yield
         self._lock.release()
         return self.get()
+
+
+def in_turns(methods: list[Iterator[bool]]) -> Iterator[bool]:
+    """Give each method the same processor time, until each has ended or yielded False."""
+    seconds = dict.fromkeys(methods, 0.0)
+    while seconds:
+        method, began = min(seconds, key=seconds.__getitem__), time.thread_time()
+        if next(method, False):
+            seconds[method] += time.thread_time() - began
+        else:
+            del seconds[method]
+        yield True
 
 
 class Stepped:

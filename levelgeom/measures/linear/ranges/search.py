@@ -1,16 +1,19 @@
-"""The search for an LP's diameter or reach: axes and coordinate ranges, whichever bounds better.
+"""The search for an LP's diameter or reach: whichever of three methods bounds better.
 
 Axes suit a level set with a few long directions. Ranges suit one that is wide in many, like a box.
+Products of slacks bound closest, at a cost that grows with the cube of the size.
 """
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from levelgeom.measures.bracket import Bracket
+from levelgeom.measures.linear.ranges.box_bound import BoxBound
+from levelgeom.measures.linear.ranges.by_products import MINOR_SHARE, head_start, product_bounds
 from levelgeom.measures.linear.ranges.envelope import secant, tent
 from levelgeom.measures.norm_search.search import NormSearch, survey_of
 from rpdhg.arrays import Vector
@@ -22,17 +25,6 @@ _ROUNDING = 1e-9
 _SOLVES_PER_FIRST_AXIS = 30
 _MOST_TILTS = 60
 _MOST_RESTARTS = 40
-
-
-@dataclass(frozen=True, eq=False)
-class BoxBound:
-    """A bound on the squared norm of `sides`, from this box: its diagonal, or else its `tent`."""
-
-    value: float
-    sides: tuple[int, ...]
-    box: tuple[Vector, Vector] | None = None
-    tilt: Vector | None = None
-    multipliers: Vector | None = None
 
 
 class LinearNormSearch:
@@ -47,8 +39,16 @@ class LinearNormSearch:
         self._tilt = np.ones(len(level_set.origin))
         self._tilts = self._restarts = 0
         self._unread = [0, 0]
-        self._seconds = {"ascent": 0.0, "axes": 0.0, "boxes": 0.0}
-        self._ended: set[str] = set()
+        self._seconds = {"ascent": 0.0, "axes": 0.0, "boxes": 0.0, "products": 0.0}
+        self._head_start = head_start(level_set)
+        self._products = self._bound_by_products()
+        self._methods = {
+            "axes": self.by_axes.tighten,
+            "boxes": self._step_boxes,
+            "products": lambda: next(self._products, False),
+        }
+        if math.isinf(self._head_start):
+            del self._methods["products"]
         self._rng = np.random.default_rng(0)
         for side in (0, 1):
             self._bound_by_box((side,), solve=False)
@@ -73,20 +73,48 @@ class LinearNormSearch:
         """The method with the better bound gets most of the time, and the ascent some."""
         began, bracket, seconds = time.thread_time(), self.bracket, self._seconds
         self.by_axes.known_upper = bracket.upper
-        going = [name for name in ("axes", "boxes") if name not in self._ended]
-        may_climb = not going or 4 * seconds["ascent"] <= sum(seconds.values())
+        may_climb = not self._methods or 4 * seconds["ascent"] <= sum(seconds.values())
         if may_climb and (self.by_axes.climb() or self._restart_ascent()):
             name = "ascent"
-        elif going:
-            axes_lead = self.by_axes.bracket.upper <= bracket.upper
-            shares = {"axes": 2.0 if axes_lead else 0.35, "boxes": 1.0}
-            name = min(going, key=lambda method: seconds[method] / shares[method])
-            if not (self.by_axes.tighten() if name == "axes" else self._step_boxes()):
-                self._ended.add(name)
+        elif self._methods:
+            name = self._most_deserving()
+            if not self._methods[name]():
+                del self._methods[name]
         else:
             return False
         seconds[name] += time.thread_time() - began
         return self.bracket.ratio > 1 + 1e-6
+
+    def _most_deserving(self) -> str:
+        seconds, axes_lead = self._seconds, self.by_axes.bracket.upper <= self.bracket.upper
+        used = {
+            "axes": seconds["axes"] / (2.0 if axes_lead else 0.35),
+            "boxes": seconds["boxes"],
+            "products": (seconds["products"] + self._head_start) / 4,
+        }
+        return min(self._methods, key=used.__getitem__)
+
+    def _bound_by_products(self) -> Iterator[bool]:
+        """Each side that matters by itself, and then both, which share one gap."""
+        lifted = 0
+        for side in sorted((0, 1), key=self._side_bound, reverse=True):
+            while self._is_major(side) and self._narrow(side, 0.0):
+                yield True
+            if self._is_major(side):
+                lifted += 1
+                yield from self._lift((side,), self._side_bound(side))
+        if lifted == 2:
+            yield from self._lift((0, 1), self.bracket.upper**2)
+
+    def _is_major(self, side: int) -> bool:
+        return self._side_bound(side) > MINOR_SHARE * self.bracket.lower**2
+
+    def _lift(self, sides: tuple[int, ...], rival: float) -> Iterator[bool]:
+        for bound, start in product_bounds(self.level_set, sides, self.anchor, rival):
+            self._offer(bound)
+            if start is not None:
+                self.by_axes.suggest(start)
+            yield True
 
     def _side_bound(self, side: int) -> float:
         return min(self.by_boxes[side,].value, self.by_axes.part_bounds[side])

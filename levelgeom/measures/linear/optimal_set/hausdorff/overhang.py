@@ -11,13 +11,16 @@ from levelgeom.measures.linear.optimal_set.hausdorff.facets import Facets
 from levelgeom.measures.linear.optimal_set.hausdorff.image import Image
 from levelgeom.measures.linear.optimal_set.hausdorff.outline import Outline
 from levelgeom.measures.linear.optimal_set.hausdorff.rule import Rule, RuleFit, best_centre
+from levelgeom.measures.linear.optimal_set.hausdorff.widened import Widened
+from levelgeom.measures.linear.optimal_set.stepping import in_turns
 from levelgeom.measures.norm_search import NormSearch, Survey
+from levelgeom.measures.norm_search.lifting import MOST_SLACKS, Lifting
+from levelgeom.measures.norm_search.products import Length
 from rpdhg.arrays import Matrix, Vector
 
-_MOST_FACETS_TO_FIT = 1500
 # The moves first lengthen, until the facets are mended, and only then shorten.
 _LEAST_FIT_ROUNDS, _FIT_ROUNDS, _FIT_STEPS = 7, 24, 30
-_WORTH_CHECKING = 0.9
+_WORTH_CHECKING, _WORTH_REFITTING = 0.9, 1.25
 # The share of a rule's longest move that may go on mending it.
 _MENDING_SHARE = 0.03
 
@@ -68,10 +71,14 @@ class Overhang:
         self._bound = float(np.max(overshoots / facets.slacks(centre))) * radius
         yield True
         rule = stay.mended(facets, overshoots, centre)
-        if count <= _MOST_FACETS_TO_FIT:
-            rule = yield from self._better_rule(facets, RuleFit(facets, overshoots), rule, shadows)
+        widened = Widened(facets, overshoots) if count <= MOST_SLACKS else None
+        if widened is not None:
+            rule = yield from self._better_rule(facets, RuleFit(widened), rule, shadows)
         self.floor = rule.longest_move(shadows)
-        yield from self._measure_moves(rule)
+        methods = [self._measure_moves(rule)]
+        if widened is not None and widened.reach < math.inf:
+            methods.append(self._bound_by_products(widened.length(rule.matrix, rule.shift)))
+        yield from in_turns(methods)
 
     def _overshoot(self, facets: Facets, rule: Rule, index: int) -> tuple[float, Vector]:
         """How far the rule's image passes one facet, and the shadow that does so."""
@@ -100,8 +107,25 @@ class Overhang:
         rest = self._with_rounding(facets, rule, rest)
         if not np.isfinite(rest).all():
             return rival
-        rule = rule.mended(facets, rest, best_centre(facets, rest, self._level_set.budget))
-        return min(rival, rule, key=lambda choice: choice.longest_move(shadows))
+        rules = [rival, self._mended(facets, rule, rest)]
+        if rules[-1].longest_move(shadows) > _WORTH_REFITTING * length:
+            refit = RuleFit(Widened(facets, rest))
+            second = yield from _settled_rule(facets, refit, shadows + rule.moves(shadows))
+            rest = self._with_rounding(facets, second, refit.overshoots_left(second))
+            if np.isfinite(rest).all():
+                rules.append(self._mended(facets, rule.then(second), rest))
+        return min(rules, key=lambda choice: choice.longest_move(shadows))
+
+    def _mended(self, facets: Facets, rule: Rule, overshoots: Vector) -> Rule:
+        centre = best_centre(facets, overshoots, self._level_set.budget)
+        return rule.mended(facets, overshoots, centre)
+
+    def _bound_by_products(self, moves: Length) -> Iterator[bool]:
+        lifting = Lifting(moves)
+        while lifting.step(self._bound**2):
+            self._bound = min(self._bound, math.sqrt(lifting.bound))
+            yield True
+        self._bound = min(self._bound, math.sqrt(lifting.bound))
 
     def _measure_moves(self, rule: Rule) -> Iterator[bool]:
         image = Image(

@@ -8,11 +8,14 @@ import scipy.sparse as sp
 
 from levelgeom.budget import Budget
 from levelgeom.measures.linear.highs import WarmProgram
-from levelgeom.measures.linear.optimal_set.hausdorff.facets import Facets, analytic_centre
+from levelgeom.measures.linear.optimal_set.hausdorff.facets import Facets
+from levelgeom.measures.linear.optimal_set.hausdorff.widened import Widened
 from rpdhg.arrays import Matrix, Vector
 
 # The fit aims this share of a typical overshoot inside each facet, so that it may stop early.
 _MARGIN = 0.07
+# A thin factor has no room for that, so the margin is at most this share of the central slack.
+_THIN_MARGIN = 0.3
 # Rows are weighted by their central slack to this power: at 0 thin facets are mended too slowly,
 # and at −1 the move shortens too slowly.
 _ROW_POWER = -0.8
@@ -36,6 +39,10 @@ class Rule:
 
     def longest_move(self, points: Matrix) -> float:
         return float(np.linalg.norm(self.moves(points), axis=1).max())
+
+    def then(self, other: "Rule") -> "Rule":
+        matrix = self.matrix + other.matrix + other.matrix @ self.matrix
+        return Rule(matrix, self.shift + other.moves(self.shift))
 
     def mended(self, facets: Facets, overshoots: Vector, centre: Vector) -> "Rule":
         """This rule, then the least shrinking toward a point inside that removes its overshoots."""
@@ -64,19 +71,13 @@ def best_centre(facets: Facets, overshoots: Vector, budget: Budget) -> Vector:
 class RuleFit:
     """ADMM for the rule of least mean square move that mends every overshoot.
 
-    Let y ≥ 0 be the slacks of the polytope whose facets are moved out by `overshoots`, divided by
-    their values at its analytic centre, so that they add up to their number. By Farkas's lemma a
-    move mends facet i exactly if its effect on that slack is (Φy)_i for a Φ above a known floor.
+    By Farkas's lemma a move mends facet i exactly if its effect on that slack is (Φy)_i, for the
+    slacks y of the widened factor and a Φ above a known floor.
     """
 
-    def __init__(self, facets: Facets, overshoots: Vector) -> None:
-        count, dimension = facets.normals.shape
-        heights = facets.heights + overshoots
-        self._centre = analytic_centre(facets.normals, heights, facets.centre)
-        slacks = heights + facets.normals @ self._centre
-        self._facets, self._slacks, self._scaled = facets, slacks, facets.normals / slacks[:, None]
-        axes, self._metric = scipy.linalg.qr(self._scaled, mode="economic")
-        self._axes = axes
+    def __init__(self, widened: Widened) -> None:
+        self._widened, facets, overshoots = widened, widened.facets, widened.overshoots
+        (count, dimension), slacks, axes = facets.normals.shape, widened.slacks, widened.axes
         # The columns are orthonormal, and span every y. Single precision halves the time.
         self._frame = np.column_stack([axes, np.full(count, count**-0.5)]).astype(np.float32)
         row_weights = (slacks / np.exp(np.log(slacks).mean()))[:, None] ** _ROW_POWER
@@ -86,7 +87,8 @@ class RuleFit:
         weights = np.append(np.full(dimension, 3 / dimension), 1.0)
         self._damping = sizes[:, None] ** 2 + weights / _PENALTY
         self._unit = float(np.sqrt(np.mean(overshoots**2)))
-        floor = (overshoots + _MARGIN * self._unit)[:, None] / count - np.diag(slacks)
+        margins = np.minimum(_MARGIN * self._unit, _THIN_MARGIN * facets.slacks(facets.centre))
+        floor = (overshoots + margins)[:, None] / count - np.diag(slacks)
         self._floor = (row_weights * floor / self._unit).astype(np.float32)
         self._row_unit = self._unit / row_weights
         # Φ plus the scaled multipliers, which lie where this is below the floor.
@@ -100,27 +102,21 @@ class RuleFit:
             correction = (self._normals @ move - wanted).astype(np.float32) @ self._frame.T
             self._state += _RELAXATION * (correction - below)
         move = self._unit * self._rotation.T @ move
-        matrix = move[:, :-1] @ self._metric
-        return Rule(matrix, move[:, -1] * np.sqrt(len(self._frame)) - matrix @ self._centre)
+        matrix = move[:, :-1] @ self._widened.metric
+        return Rule(matrix, move[:, -1] * np.sqrt(len(self._frame)) - matrix @ self._widened.centre)
 
     def overshoots_left(self, rule: Rule) -> Vector:
         """Bounds on how far any rule's image passes each facet. They are tight for the latest.
 
         For Λ ≥ 0, a slack after the move is at least itself less Λy, which is nearly constant.
         """
-        facets, axes, count = self._facets, self._axes, len(self._slacks)
+        widened, facets = self._widened, self._widened.facets
         normals = facets.normals + facets.normals @ rule.matrix
-        prices = self._row_unit * np.maximum(self._state, self._floor) + np.diag(self._slacks)
-        prices += self._in_frame(normals - prices @ self._scaled) @ axes.T
+        prices = self._row_unit * np.maximum(self._state, self._floor) + np.diag(widened.slacks)
+        prices += widened.in_frame(normals - prices @ widened.rows) @ widened.axes.T
         prices -= prices.min(axis=1, keepdims=True)
-        misfits = np.linalg.norm(self._in_frame(normals - prices @ self._scaled), axis=1)
-        # ‖y − 1‖ ≤ Σy + √count, and Σy = count but for the centre's error.
-        error = float(np.linalg.norm(axes.sum(axis=0)))
-        if not error < 0.5:
-            return np.full(count, np.inf)
-        reach = (count + np.sqrt(count)) / (1 - error)
-        at_centre = facets.slacks(self._centre + rule.moves(self._centre))
-        return prices.sum(axis=1) + misfits * reach - at_centre
-
-    def _in_frame(self, rows: Matrix) -> Matrix:
-        return scipy.linalg.solve_triangular(self._metric, rows.T, trans="T").T
+        misfits = np.linalg.norm(widened.in_frame(normals - prices @ widened.rows), axis=1)
+        if np.isinf(widened.reach):
+            return np.full(len(misfits), np.inf)
+        at_centre = facets.slacks(widened.centre + rule.moves(widened.centre))
+        return prices.sum(axis=1) + misfits * widened.reach - at_centre

@@ -11,7 +11,7 @@ import numpy as np
 from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.linear.optimal_set.factors import Product
 from levelgeom.measures.linear.optimal_set.hausdorff.ascent import Ascent
-from levelgeom.measures.linear.optimal_set.hausdorff.image import height_search
+from levelgeom.measures.linear.optimal_set.hausdorff.height import Height
 from levelgeom.measures.linear.optimal_set.hausdorff.outline import Outline
 from levelgeom.measures.linear.optimal_set.hausdorff.overhang import Overhang
 
@@ -24,7 +24,7 @@ class Split:
     def __init__(
         self, product: Product, outlines: list[Outline], level_set: LinearLevelSet, ascent: Ascent
     ) -> None:
-        self._height = height_search(product, level_set, ascent.farthest)
+        self._height = Height(product, level_set, ascent.farthest)
         self._overhangs = [Overhang(outline, level_set, ascent.farthest) for outline in outlines]
         self._is_height_open, self._steps = True, 0
 
