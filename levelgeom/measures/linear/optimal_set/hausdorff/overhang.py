@@ -20,7 +20,7 @@ from rpdhg.arrays import Matrix, Vector
 
 # The moves first lengthen, until the facets are mended, and only then shorten.
 _LEAST_FIT_ROUNDS, _FIT_ROUNDS, _FIT_STEPS = 7, 24, 30
-_WORTH_CHECKING, _WORTH_REFITTING = 0.9, 1.25
+_WORTH_CHECKING, _WORTH_REFITTING, _MOST_REFITS = 0.9, 1.25, 3
 # The share of a rule's longest move that may go on mending it.
 _MENDING_SHARE = 0.03
 
@@ -105,16 +105,19 @@ class Overhang:
             rest[index] = min(rest[index], self._overshoot(facets, rule, index)[0])
             yield True
         rest = self._with_rounding(facets, rule, rest)
-        if not np.isfinite(rest).all():
-            return rival
-        rules = [rival, self._mended(facets, rule, rest)]
-        if rules[-1].longest_move(shadows) > _WORTH_REFITTING * length:
+        for refits in range(_MOST_REFITS + 1):
+            if not np.isfinite(rest).all():
+                break
+            mended = self._mended(facets, rule, rest)
+            rival = min(rival, mended, key=lambda choice: choice.longest_move(shadows))
+            if refits == _MOST_REFITS or rival.longest_move(shadows) < _WORTH_REFITTING * length:
+                break
+            # On a thin facet even a minute overshoot is costly to shrink away.
             refit = RuleFit(Widened(facets, rest))
-            second = yield from _settled_rule(facets, refit, shadows + rule.moves(shadows))
-            rest = self._with_rounding(facets, second, refit.overshoots_left(second))
-            if np.isfinite(rest).all():
-                rules.append(self._mended(facets, rule.then(second), rest))
-        return min(rules, key=lambda choice: choice.longest_move(shadows))
+            further = yield from _settled_rule(facets, refit, shadows + rule.moves(shadows))
+            rest = self._with_rounding(facets, further, refit.overshoots_left(further))
+            rule = rule.then(further)
+        return rival
 
     def _mended(self, facets: Facets, rule: Rule, overshoots: Vector) -> Rule:
         centre = best_centre(facets, overshoots, self._level_set.budget)
