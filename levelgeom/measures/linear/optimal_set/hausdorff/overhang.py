@@ -114,7 +114,9 @@ class Overhang:
                 break
             # On a thin facet even a minute overshoot is costly to shrink away.
             refit = RuleFit(Widened(facets, rest))
-            further = yield from _settled_rule(facets, refit, shadows + rule.moves(shadows))
+            for _ in range(_LEAST_FIT_ROUNDS):
+                further = refit.iterate(_FIT_STEPS)
+                yield True
             rest = self._with_rounding(facets, further, refit.overshoots_left(further))
             rule = rule.then(further)
         return rival
