@@ -104,7 +104,7 @@ def _level(A: Sparse, origin: Vector, delta: float, arrays: Arrays) -> tuple[Lev
     radius, slope, chord, hausdorff, upper = UNKNOWN, math.inf, 0.0, 0.0, math.inf
     if "deepest" in arrays:
         multipliers = arrays["depth_multipliers"]
-        depth = enclosure.depth(enclosure.witness(arrays["deepest"]))
+        depth = enclosure.proved_depth(arrays["deepest"])
         radius = Bracket(depth, enclosure.deepest(multipliers))
         slope = enclosure.radius_slope(multipliers)
     if "chord" in arrays:

@@ -31,6 +31,9 @@ class Bracket:
             return 1.0
         return self.upper / self.lower if self.lower > 0 else math.inf
 
+    def widened(self, share: float) -> "Bracket":
+        return Bracket(self.lower / (1 + share), self.upper * (1 + share))
+
     def __and__(self, other: "Bracket") -> "Bracket":
         """What two brackets on the same value say together."""
         return Bracket(max(self.lower, other.lower), min(self.upper, other.upper))

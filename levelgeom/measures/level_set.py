@@ -81,6 +81,9 @@ class ChordSearch(Search, Protocol):
 class Geometry(Protocol):
     """The level sets of one instance that satisfies Slater's condition, and its optimal set."""
 
+    # How far rounding the data can move a gap, where the level sets do not charge for it.
+    gap_error: float
+
     def delta_range(self) -> tuple[float, float]:
         """The smallest and largest δ of a sweep that suits this instance's scale and accuracy."""
 

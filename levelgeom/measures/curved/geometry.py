@@ -30,6 +30,8 @@ _SHORT = _SWEEP._replace(decades=4), _OUTER._replace(decades=7)
 class CurvedGeometry:
     """`solvers` fixes which solvers are tried, in order. By default the quicker goes first."""
 
+    gap_error = 0.0
+
     def __init__(
         self, instance: Instance, budget: Budget, solvers: tuple[Solver, ...] | None = None
     ) -> None:

@@ -79,6 +79,16 @@ class Enclosure:
         values = self.origin + point - _ROUNDING * (self.origin + abs(point))
         return max(0.0, float(values[within].min())) * (1 - 1e-9)
 
+    def proved_depth(self, offset: Vector) -> float:
+        """A lower end for r_δ from any offset, with its distance from T charged."""
+        point = self.witness(offset)
+        projected, error = self._project(point)
+        error += float(np.linalg.norm((projected - point) / self._scale))
+        # This share of the centre makes up for the error in every coordinate.
+        share = 2 * error * float(np.max(self._scale / self._inside))
+        gap = self.delta + error * float(np.linalg.norm(self.slope * self._scale))
+        return self.depth(point) * max(0.0, 1 - share) * self.delta / gap
+
     def normal(self, vector: Vector, rounding: Vector | None = None) -> tuple[Vector, float]:
         """A nearby p, and a bound on |pᵀΔ| over W_δ that would be 0 in exact arithmetic."""
         swapped, error = self._project(self._swapped(vector), rounding)

@@ -20,6 +20,7 @@ class LinearGeometry:
         x, y = self.optimum.x, self.optimum.y
         terms = float(abs(instance.sparse_cost) @ x + abs(self.optimum.A @ x) @ abs(y))
         self._gap_scale = terms / 2 or float(np.linalg.norm(self.optimum.point)) ** 2 or 1.0
+        self.gap_error = 8 * float(np.finfo(float).eps) * self._gap_scale
 
     def delta_range(self) -> tuple[float, float]:
         return 1e-8 * self._gap_scale, self._gap_scale

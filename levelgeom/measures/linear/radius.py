@@ -122,9 +122,7 @@ def _checked(sides: tuple[_SideDepth, _SideDepth], enclosure: Enclosure) -> Deep
     depth = float(np.interp(enclosure.delta, gaps[gaps < math.inf], depths[gaps < math.inf]))
     point = enclosure.within_gap(points[0].mixture(depth) + points[1].mixture(depth))
     multipliers = _best_cut(sides, enclosure.delta)
-    # `verify` has only the stored point, and must repair it once more.
-    depth = min(enclosure.depth(point), enclosure.depth(enclosure.witness(point)))
-    radius = Bracket(depth, enclosure.deepest(multipliers))
+    radius = Bracket(enclosure.proved_depth(point), enclosure.deepest(multipliers))
     return DeepestPoint(point, radius, multipliers)
 
 

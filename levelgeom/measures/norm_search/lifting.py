@@ -16,6 +16,8 @@ MOST_SLACKS = 1500
 _STEPS_PER_TUNING, _STEPS_PER_BOUND, _MOST_STEPS = 5, 10, 1000
 _FIRST_START = 30
 _RELAXATION = 1.6
+# Far above where dividing by it overflows in single precision.
+_LEAST_PENALTY = 1e-15
 # The fit aims at a sum that is concave by this share of the bound, so that it may stop early.
 _FIRST_MARGIN, _MARGIN_DECAY, _LEAST_MARGIN = 0.2, 0.8, 0.003
 
@@ -59,6 +61,13 @@ class Lifting:
 
     def step(self, rival: float = math.inf) -> bool:
         """False once it has settled, or shows no promise of beating a rival squared bound."""
+        try:
+            return self._step(rival)
+        except np.linalg.LinAlgError:
+            # Single precision has given out. The bound so far still holds.
+            return False
+
+    def _step(self, rival: float) -> bool:
         trace, earlier = self._iterate(), self.estimate
         self.steps += 1
         if self.steps % _STEPS_PER_TUNING == 0:
@@ -114,7 +123,7 @@ class Lifting:
         kept = self._nonnegative_part()
         rest = self._state - kept
         ratio = float(np.linalg.norm(rest) / np.linalg.norm(kept))
-        change = min(max(math.sqrt(ratio), 0.3), 3.0)
+        change = min(max(math.sqrt(ratio), 0.3 if self._penalty > _LEAST_PENALTY else 1.0), 3.0)
         self._penalty *= change
         self._state = kept + rest / np.float32(change)
 

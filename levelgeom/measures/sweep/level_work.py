@@ -53,7 +53,10 @@ class LevelWork:
         return None if self._depths is None else self._depths.found
 
     def level(self) -> Level:
-        return Level(self.delta, self.diameter.bracket, self.radius.bracket, self.hausdorff.bracket)
+        # No measure grows faster than δ, so an error in the gap moves each by at most its share.
+        share = self._geometry.gap_error / self.delta
+        diameter, radius, hausdorff = (task.bracket.widened(share) for task in self.tasks)
+        return Level(self.delta, diameter, radius, hausdorff)
 
     def level_with_witnesses(self) -> Level:
         if self.level_set is None:
@@ -96,6 +99,12 @@ class _Depths:
         self.found: DeepestPoint | None = None
 
     def step(self) -> bool:
-        if (found := next(self._points, None)) is not None:
+        try:
+            found = next(self._points, None)
+        except ArithmeticError:
+            # If the ends have crossed, the earlier ones cannot be trusted either.
+            self.found, self.bracket = None, UNKNOWN
+            raise
+        if found is not None:
             self.found, self.bracket = found, found.radius
         return found is not None

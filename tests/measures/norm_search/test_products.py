@@ -63,3 +63,25 @@ def test_slacks_off_their_subspace_are_paid_for():
 def test_weights_of_another_shape_are_refused():
     with pytest.raises(ValueError, match="shape"):
         cut_simplex(0, has_shift=False)[0].squared_bound(np.zeros((1, 10, 10)))
+
+
+def test_a_length_of_zero_is_bounded_without_overflow():
+    slacks = Slacks.in_cube(np.array([1.0, 0, 0]), np.array([[-1.0, -1], [1, 0], [0, 1]]), 0.0)
+    lifting = Lifting(Length(slacks, np.zeros((3, 3)), np.zeros(3)))
+    with np.errstate(over="raise", invalid="raise"):
+        while lifting.step():
+            pass
+    assert 0 <= lifting.bound < 1e-9
+
+
+def test_a_failed_eigendecomposition_keeps_the_bound_so_far(monkeypatch):
+    length, truth = cut_simplex(0, has_shift=True)
+    lifting = Lifting(length)
+    for _ in range(20):
+        lifting.step()
+
+    def fail(*arguments, **options):
+        raise np.linalg.LinAlgError("no convergence")
+
+    monkeypatch.setattr(scipy.linalg, "eigh", fail)
+    assert not lifting.step() and truth <= lifting.bound < np.inf

@@ -9,11 +9,15 @@ import levelgeom
 from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError, OutOfTimeError
 from levelgeom.examples import p_nu
-from levelgeom.measures.bracket import Bracket
+from levelgeom.measures.bracket import UNKNOWN, Bracket
 from levelgeom.measures.exact import measure_exactly
 from levelgeom.measures.findings import Findings
+from levelgeom.measures.level_set import DeepestPoint
+from levelgeom.measures.linear.geometry import LinearGeometry
+from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.results import Level
 from levelgeom.measures.sweep import measure_instance
+from levelgeom.measures.sweep.level_work import LevelWork
 from levelgeom.reductions import reduce
 from support.random_lps import KINDS, linear_model, random_arrays, random_instance
 
@@ -130,3 +134,31 @@ def test_an_interrupt_keeps_what_is_known():
 def test_no_time_at_all_is_said():
     with pytest.raises(OutOfTimeError):
         measure_instance(random_instance("unique", 0), [1.0], Budget(deadline=0.0))
+
+
+def test_a_radius_whose_ends_cross_is_not_reported(monkeypatch):
+    def crossing(level_set):
+        yield DeepestPoint(0 * level_set.origin, Bracket(7.0, 8.0))
+        Bracket(7.0, 6.0)
+
+    monkeypatch.setattr(LinearLevelSet, "deeper_points", crossing)
+    work = LevelWork(LinearGeometry(random_instance("unique", 0), Budget()), 0.1, lambda _: None)
+    work.building.advance(Budget())
+    while not work.radius.is_done:
+        work.radius.advance(Budget())
+    assert "disagree" in work.radius.failure
+    assert work.level().radius == UNKNOWN and work.deepest is None
+
+
+@pytest.mark.parametrize("seed", [3, 8, 13])
+def test_a_thin_level_set_along_a_long_face_is_charged_for_the_rounding_of_its_gap(seed):
+    A, b, c = random_arrays("many_both", seed, 4, 9)
+    scale = 2.0 ** np.random.default_rng(seed).integers(-14, 14, 9)
+    instance = reduce(linear_model(A * scale, c * scale, b)).instance
+    truth = measure_exactly(instance, [1e-7], Budget()).levels[0].radius
+    work = LevelWork(LinearGeometry(instance, Budget()), 1e-7, lambda _: None)
+    work.building.advance(Budget())
+    while not work.radius.is_done:
+        work.radius.advance(Budget())
+    radius = work.level().radius
+    assert radius.lower <= truth.upper and truth.lower <= radius.upper < 1.001 * radius.lower

@@ -110,7 +110,8 @@ class Overhang:
                 break
             mended = self._mended(facets, rule, rest)
             rival = min(rival, mended, key=lambda choice: choice.longest_move(shadows))
-            if refits == _MOST_REFITS or rival.longest_move(shadows) < _WORTH_REFITTING * length:
+            is_short = rival.longest_move(shadows) < _WORTH_REFITTING * length
+            if is_short or refits == _MOST_REFITS or not rest.any():
                 break
             # On a thin facet even a minute overshoot is costly to shrink away.
             refit = RuleFit(Widened(facets, rest))
