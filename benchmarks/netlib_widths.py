@@ -1,7 +1,7 @@
 """Widths, time and memory of `measure` at one δ on every LP of a folder.
 
 δ is a thousandth of 1 + |optimum|. The goal is finite brackets within 120 s and 4 GB, with at most
-three numerical failures on Netlib. A large `--precision` stops at the first finite brackets.
+three numerical failures on Netlib. With no `--time-limit`, each LP gets the default effort.
 """
 
 import argparse
@@ -41,15 +41,17 @@ def measure_one(path: Path, flags: list[str]) -> dict[str, float] | None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path("../shared/instances/netlib"))
-    parser.add_argument("--time-limit", default="120")
+    parser.add_argument("--time-limit")
     parser.add_argument("--precision", default="1e-3")
     parser.add_argument("--skip", nargs="*", default=[], help="names of files to leave out")
     options = parser.parse_args()
-    flags = ["--time-limit", options.time_limit, "--precision", options.precision]
+    flags = ["--precision", options.precision]
+    flags += ["--time-limit", options.time_limit] if options.time_limit else []
     paths = sorted(options.folder.iterdir(), key=lambda path: path.stat().st_size)
     results = [measure_one(p, flags) for p in paths if p.name.split(".")[0] not in options.skip]
     rows = [row for row in results if row is not None]
-    print(f"\n{len(rows)} of {len(results)} have finite brackets. Median, 90%, largest:")
+    finite = sum(all(math.isfinite(row[key]) for key in (*LEVEL, *WHOLE[:-1])) for row in rows)
+    print(f"\n{finite} of {len(results)} have finite widths, δ̄ aside. Median, 90%, largest:")
     for key in rows[0]:
         values = [row[key] for row in rows]
         marks = np.quantile(values, [0.5, 0.9, 1.0], method="inverted_cdf")
