@@ -15,7 +15,7 @@ from levelgeom.measures.curved.descent import Clarity, Descent
 from levelgeom.measures.curved.equations import Equations
 from levelgeom.measures.curved.hausdorff import HausdorffSearch
 from levelgeom.measures.curved.level_set import CurvedLevelSet
-from levelgeom.measures.curved.optimal_set import OptimalNorms, OptimalSet
+from levelgeom.measures.curved.optimal_set import LeastNorm, OptimalNorms, OptimalSet
 from levelgeom.measures.curved.programs import Solver, solvers_for
 from levelgeom.measures.level_set import LevelSet, Search
 
@@ -58,7 +58,7 @@ class CurvedGeometry:
         return CurvedLevelSet(self._checks(delta), self._solvers, self._budget)
 
     def min_norm(self) -> Search:
-        return _AfterOptimalSet(self._approach_optimal_set, OptimalNorms, UNKNOWN)
+        return _AfterOptimalSet(self._approach_optimal_set, LeastNorm, UNKNOWN)
 
     def max_norm(self) -> Search:
         return _AfterOptimalSet(self._approach_optimal_set, OptimalNorms, UNKNOWN)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from levelgeom.measures.bracket import Bracket
+from levelgeom.measures.curved.by_slice import BySlice
 from levelgeom.measures.curved.level_set import CurvedLevelSet
 from levelgeom.measures.curved.optimal_set import OptimalSet, nearest_in_hull
 from levelgeom.measures.curved.separation import Separator, separation
@@ -23,6 +24,7 @@ class HausdorffSearch:
     """Let a be the centre of the outer set of W*, and ρ bound ‖w* − a‖.
 
     Then d^H is at most ρ plus the reach of W_δ about a, which is tight at a unique optimum.
+    With many optima, the distance to a slice of W* takes over.
     The lower end is the distance from a point of W_δ to a half-space that holds W*.
     """
 
@@ -33,19 +35,26 @@ class HausdorffSearch:
         self._reach = reach_search(level_set, self._anchor)
         self._lower = self._reach_tried = 0.0
         self._starts = self._steps = 0
-        self._is_reaching = True
+        self._is_reaching = self._is_slicing = True
+        self._by_slice: BySlice | None = None
+        self._height_tried = 0.0
         self.witness: tuple[Vector, Separator] | None = None
 
     @property
     def bracket(self) -> Bracket:
         upper = self._reach.bracket.upper + self._optimal_set.reach.upper
+        if self._by_slice is not None:
+            upper = min(upper, self._by_slice.upper)
         return Bracket(self._lower, min(upper, self._level_set.enclosure.length))
 
     def step(self) -> bool:
         if self._level_set.enclosure.settle_step():
             return True
         self._steps += 1
-        return self._raise_lower_end() or self._lower_upper_end() or self._has_starts_left()
+        if self._raise_lower_end():
+            return True
+        methods = (self._step_reach, self._step_slice)[:: 1 if self._steps % 2 else -1]
+        return any(method() for method in methods) or self._has_starts_left()
 
     def _is_nearly_a_point(self) -> bool:
         return self._optimal_set.reach.upper < _NEARLY_A_POINT * self._reach.bracket.lower
@@ -59,14 +68,35 @@ class HausdorffSearch:
             far, self._reach_tried = self._reach.chord[0], reach
             self._try(far, far - self._anchor)
             return True
+        if self._by_slice is not None and (chord := self._by_slice.height.norms.chord):
+            height = self._by_slice.height.bracket.lower
+            if height > 1.01 * self._height_tried:
+                self._height_tried = height
+                self._try(self._level_set.farthest(chord[0]).point, chord[0])
+                return True
         if self._steps > _FIRST_STEPS + 6 * self._starts and self._has_starts_left():
             self._separate()
             return True
         return False
 
-    def _lower_upper_end(self) -> bool:
+    def _step_slice(self) -> bool:
+        optimal_set, reach = self._optimal_set, self._reach.bracket
+        if not (self._is_slicing and optimal_set.reach.lower > _NEARLY_A_POINT * reach.lower > 0):
+            return False
+        if self._by_slice is not None:
+            self._is_slicing = self._by_slice.step() and self._by_slice.floor < self.bracket.upper
+        elif not optimal_set.approach_slice():
+            self._is_slicing = optimal_set.slice is not None
+            if optimal_set.slice is not None:
+                self._by_slice = BySlice(self._level_set, self._anchor, optimal_set.slice)
+        return True
+
+    def _step_reach(self) -> bool:
         """Narrow the wider of the two reaches, unless W* is too large for that to beat D_δ."""
         reach, outer = self._reach.bracket, self._optimal_set.reach
+        if self._is_reaching and reach.lower == 0:
+            self._is_reaching = self._reach.step()
+            return True
         width = min(reach.upper, self._level_set.enclosure.length) - reach.lower
         if self._steps > _FIRST_STEPS and outer.lower > _LARGE_OPTIMAL_SET * reach.lower:
             return False

@@ -6,13 +6,16 @@ certified to lie in W*. What can be certified is that W* is a nonempty part of W
 
 import math
 import threading
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import nnls
 
+from levelgeom.errors import NumericalError
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.curved.lazy import lazy
 from levelgeom.measures.curved.level_set import CurvedLevelSet
+from levelgeom.measures.curved.optimal_slice import OptimalSlice, slicing
 from levelgeom.measures.curved.separation import Separator, separation
 from levelgeom.measures.level_set import Support
 from levelgeom.measures.norm_search import reach_search
@@ -23,6 +26,7 @@ _MOST_FACE_ENTRIES = 5_000_000
 _MOST_PROBES = 60
 # The bracket of a thin level set's reach is not worth narrowing beyond this.
 _REACH_RATIO = 1.05
+_NEARLY_A_POINT = 1e-3
 
 
 class OptimalSet:
@@ -35,6 +39,8 @@ class OptimalSet:
         self._is_narrowing = True
         self.centre = outer.centre
         self.reach = Bracket(0.0, outer.enclosure.length)
+        self.slice: OptimalSlice | None = None
+        self._to_slice = self._slice_steps()
 
     def farthest(self, direction: Vector) -> Support:
         """Its bound holds for W*. Its point lies in W_ε."""
@@ -49,6 +55,17 @@ class OptimalSet:
                 self.reach &= self._reach.bracket & Bracket(0.0, self._outer.enclosure.length)
                 self._is_narrowing &= self.reach.ratio > _REACH_RATIO + 10 * self.checks.frame.noise
             return self._is_narrowing
+
+    def approach_slice(self) -> bool:
+        """One step toward `slice`. False once it is there, or known to be out of reach."""
+        with self._lock:
+            return next(self._to_slice, False)
+
+    def _slice_steps(self) -> Iterator[bool]:
+        try:
+            self.slice = yield from slicing(self._outer)
+        except (NumericalError, np.linalg.LinAlgError):
+            return
 
     def long_axes(self, least: float) -> Matrix:
         """Orthonormal rows along which W_ε reaches about this far, or more, from its centre."""
@@ -109,6 +126,28 @@ class OptimalNorms:
             self._lower, self.witness = lower, separator
         self._points.append(self._set.origin + support.point)
         return float(unit @ self._points[-1]) < distance * (1 - 1e-4)
+
+
+class LeastNorm(OptimalNorms):
+    """dist(0, W*) alone. With many optima, a point of their slice lowers the upper end."""
+
+    _by_slice = math.inf
+
+    @property
+    def bracket(self) -> Bracket:
+        return super().bracket & Bracket(0.0, self._by_slice)
+
+    def step(self) -> bool:
+        is_going, is_large = super().step(), self._set.reach.lower > _NEARLY_A_POINT * self._norm
+        is_going |= is_large and self._set.approach_slice()
+        optima = self._set.slice
+        if optima is None:
+            return is_going
+        point = optima.near(nearest_in_hull(np.array(self._points)), self._set.checks.cone)
+        blur = optima.flats.doubt * float(np.linalg.norm(point - optima.centre))
+        upper = (float(np.linalg.norm(point)) + optima.drift + blur) * (1 + _ROUNDING)
+        self._by_slice = min(self._by_slice, upper)
+        return self._is_closing
 
 
 def nearest_in_hull(points: Matrix) -> Vector:

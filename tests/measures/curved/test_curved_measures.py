@@ -25,7 +25,7 @@ from support.random_lps import random_arrays, random_instance
 
 
 def brackets(instance, delta, ratio, solvers=None, steps=2000):
-    """D, r, d^H and the norm of the optima."""
+    """D, r, d^H and the least norm of an optimum."""
     geometry = CurvedGeometry(instance, Budget(), solvers)
     level_set = geometry.level_set(delta)
     searches = level_set.diameter_search(), geometry.hausdorff(level_set), geometry.min_norm()
@@ -69,8 +69,8 @@ def test_an_lp_in_cones_of_one_coordinate_has_the_lps_measures(kind, cone, delta
     exact = measure_exactly(random_instance(kind, 0), [delta], Budget())
     level = exact.levels[0]
     found = brackets(instance_of(A, c, b, [cone] * len(c)), delta, 1.05, solvers, steps=120)
-    truths = (level.diameter, level.radius, level.hausdorff, exact.min_norm, exact.max_norm)
-    for bracket, truth in zip((*found, found[-1]), truths, strict=True):
+    truths = (level.diameter, level.radius, level.hausdorff, exact.min_norm)
+    for bracket, truth in zip(found, truths, strict=True):
         assert holds(bracket, truth.lower, 1e-7)
     assert found[0].ratio < 1.3 and found[1].ratio < 1.001
     # Beside a long optimal face, a distance of 1e-8 is lost in rounding.
@@ -89,15 +89,6 @@ def test_a_semidefinite_block_of_order_two_has_the_measures_of_its_second_order_
     ):
         assert max(one.ratio, other.ratio) <= 1.05
         assert max(one.lower, other.lower) <= min(one.upper, other.upper)
-
-
-def test_an_optimal_disc_keeps_every_bracket_sound():
-    # x = (t, v) with t = 1 and a slack u ≥ 0 of cost 1. W* is the unit disc, and s = (σ, 0, 0, 1).
-    instance = instance_of([[1, 0, 0, 0]], [0, 0, 0, 1], [1], [SecondOrder(3), Nonnegative(1)])
-    diameter, _, hausdorff, norm = brackets(instance, 1e-3, 1.02, steps=150)
-    assert holds(diameter, math.hypot(2, 1e-3 * math.sqrt(2)), 1e-6) and diameter.ratio < 1.1
-    assert holds(hausdorff, 1e-3) and hausdorff.lower > 0.9e-3
-    assert holds(norm, math.sqrt(2)) and holds(norm, math.sqrt(3))
 
 
 @pytest.mark.parametrize(

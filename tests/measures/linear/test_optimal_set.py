@@ -125,7 +125,7 @@ def test_a_fitted_rule_bounds_its_overshoots_and_is_mended(steps):
 
 
 def test_a_face_too_large_for_a_dense_basis(monkeypatch):
-    monkeypatch.setattr(factors, "_MOST_DENSE_ENTRIES", 0)
+    monkeypatch.setattr(factors, "MOST_DENSE_ENTRIES", 0)
     instance = random_instance("many_both", 3)
     exact = measure_exactly(instance, [1e-6], Budget())
     geometry = LinearGeometry(instance, Budget())

@@ -15,7 +15,7 @@ from rpdhg.arrays import Indices, Matrix, Sparse, Vector
 from rpdhg.least_squares import LeastSquares
 
 ROUNDING = 16 * float(np.finfo(float).eps)
-_MOST_DENSE_ENTRIES = 600_000
+MOST_DENSE_ENTRIES = 600_000
 _MOST_BATCHED_ENTRIES = 1000
 
 
@@ -30,7 +30,7 @@ class Factor:
         self.rows, self.origin, self.dimension = rows, origin, span.shape[1]
         self.span = sp.csr_array(span @ sp.diags_array(1 / np.sqrt(span.power(2).sum(axis=0))))
         self.basis: Matrix | None = None
-        if len(rows) * self.dimension <= _MOST_DENSE_ENTRIES:
+        if len(rows) * self.dimension <= MOST_DENSE_ENTRIES:
             self.basis, triangle = scipy.linalg.qr(self.span.toarray(), mode="economic")
             self.doubt = ROUNDING * float(np.linalg.cond(triangle))
         else:
@@ -73,10 +73,11 @@ class Product:
         if np.any(positive == self.support[self.half :]) or origin[~self.support].any():
             raise NumericalError("the point inside the optimal set is not strictly complementary")
         self.spans = Spans(A, positive, budget)
-        directions = self.spans.directions
+        directions = sp.csr_array(sp.block_diag([self.spans.primal(), self.spans.dual()]))
+        directions.eliminate_zeros()
         self.factors = [
             Factor(rows, directions[rows][:, columns], origin[rows], interior[rows])
-            for rows, columns in _components(directions)
+            for rows, columns in components(directions)
         ]
         if not np.all((origin + self.interior)[self.support] > 0):
             raise NumericalError("no point inside the optimal set could be verified")
@@ -127,7 +128,7 @@ class Product:
         return float(np.linalg.norm(self._doubts * vector))
 
 
-def _components(directions: Sparse) -> list[tuple[Indices, Indices]]:
+def components(directions: Sparse) -> list[tuple[Indices, Indices]]:
     """The rows and columns of each block of a matrix, without its zero rows."""
     size, count = directions.shape
     if count == 0:

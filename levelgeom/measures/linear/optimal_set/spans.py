@@ -23,8 +23,8 @@ _WORST_RESIDUAL = 1e-11
 class Spans:
     """W* moves along Δx ∈ Null(A) that vanish off `positive`, and Δs ∈ Range(Aᵀ) that vanish on it.
 
-    `directions` has a sparse basis of both as its columns. They are fundamental circuits, so the
-    blocks of that matrix are the finest split of W* into a product.
+    `primal` and `dual` give sparse bases of these as columns. They are fundamental circuits, so the
+    blocks of those matrices are the finest split of W* into a product.
     """
 
     def __init__(self, A: Sparse, positive: Mask, budget: Budget) -> None:
@@ -40,8 +40,6 @@ class Spans:
             self._factor = splu(square) if len(chosen) else None
         except RuntimeError as error:
             raise NumericalError("the optimal face is singular to working precision") from error
-        self.directions = sp.csr_array(sp.block_diag([self._primal(), self._dual()]))
-        self.directions.eliminate_zeros()
 
     def lift(self, block: Matrix) -> Matrix:
         """For feasible offsets as columns, the same up to a direction of W*.
@@ -75,12 +73,12 @@ class Spans:
             solution = self._factor.solve(right, mode)
             return solution + self._factor.solve((right - system @ solution).astype(float), mode)
 
-    def _primal(self) -> Sparse:
+    def primal(self) -> Sparse:
         others = np.setdiff1d(np.flatnonzero(self._positive), self._columns)
         circuits = self._circuits(self._lp.A, self._rows, self._columns, others, "N")
         return sp.diags_array(self._lp.primal_unit) @ circuits
 
-    def _dual(self) -> Sparse:
+    def dual(self) -> Sparse:
         A, positive = self._lp.A, self._positive
         others = np.setdiff1d(np.arange(A.shape[0]), self._rows)
         used = sp.diags_array(1.0 * positive) @ A.T

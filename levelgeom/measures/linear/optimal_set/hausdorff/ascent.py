@@ -6,7 +6,7 @@ from levelgeom.measures.level_set import LevelSet, Support
 from levelgeom.measures.linear.optimal_set.factors import Product
 from levelgeom.measures.linear.optimal_set.nearest import nearest
 from levelgeom.measures.linear.optimal_set.witness import Witness, separation
-from rpdhg.arrays import Vector
+from rpdhg.arrays import Matrix, Vector
 
 _MOST_WAITING = 6
 _LEAST_GAIN = 1e-5
@@ -42,6 +42,9 @@ class Ascent:
         found = self._level_set.farthest(direction)
         self.offer(found.point)
         return found
+
+    def spread(self, directions: Matrix) -> Matrix:
+        return self._level_set.spread(directions)
 
     def offer(self, point: Vector) -> None:
         """The point must have been checked to lie in W_δ."""

@@ -2,31 +2,28 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from levelgeom.measures.bracket import Bracket
-from levelgeom.measures.level_set import Support
 from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.linear.optimal_set.factors import Product
-from levelgeom.measures.linear.optimal_set.hausdorff.image import MAP_ERROR, Image
 from levelgeom.measures.linear.optimal_set.stepping import in_turns
 from levelgeom.measures.linear.ranges.box_slacks import length_in_box
 from levelgeom.measures.linear.ranges.by_products import MINOR_SHARE, current_box, head_start
-from levelgeom.measures.norm_search import NormSearch, Survey
+from levelgeom.measures.norm_search import Body, NormSearch, Survey
+from levelgeom.measures.norm_search.image import MAP_ERROR, Image
 from levelgeom.measures.norm_search.lifting import Lifting
-from rpdhg.arrays import Matrix, Vector
+from rpdhg.arrays import Matrix
 
 
 class Height:
     """A `Search`, by axes and then also by products of slacks, one side at a time."""
 
-    def __init__(
-        self, product: Product, level_set: LinearLevelSet, farthest: Callable[[Vector], Support]
-    ) -> None:
+    def __init__(self, product: Product, level_set: LinearLevelSet, body: Body) -> None:
         self._product, self._level_set, half = product, level_set, product.half
-        image = Image(level_set, farthest, self._forward, self._backward)
+        image = Image(body, self._forward, self._backward)
         self._by_axes = NormSearch(Survey(image, (half, half)), np.zeros(2 * half))
         self._by_products = [math.inf, math.inf]
         self._steps = self._work()

@@ -1,19 +1,18 @@
 """How far the shadow of W_δ on a factor's affine hull reaches beyond the factor."""
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from levelgeom.measures.level_set import Support
-from levelgeom.measures.linear.level_set import LinearLevelSet
+from levelgeom.budget import Budget
 from levelgeom.measures.linear.optimal_set.hausdorff.facets import Facets
-from levelgeom.measures.linear.optimal_set.hausdorff.image import Image
 from levelgeom.measures.linear.optimal_set.hausdorff.outline import Outline
 from levelgeom.measures.linear.optimal_set.hausdorff.rule import Rule, RuleFit, best_centre
 from levelgeom.measures.linear.optimal_set.hausdorff.widened import Widened
 from levelgeom.measures.linear.optimal_set.stepping import in_turns
-from levelgeom.measures.norm_search import NormSearch, Survey
+from levelgeom.measures.norm_search import Body, NormSearch, Survey
+from levelgeom.measures.norm_search.image import Image
 from levelgeom.measures.norm_search.lifting import MOST_SLACKS, Lifting
 from levelgeom.measures.norm_search.products import Length
 from rpdhg.arrays import Matrix, Vector
@@ -31,18 +30,18 @@ class Overhang:
     Any map of the shadow into the factor bounds it by its longest move. Shrinking toward a point
     inside is one, but it is wasteful on a long, thin factor. So an affine rule is fitted, its own
     overshoots are measured, and shrinking only finishes the work.
+
+    `body` is W_δ as offsets from the factor's origin, `inside` is one deep in it, and `extent`
+    is the size that their rounding is charged at.
     """
 
     def __init__(
-        self, outline: Outline, level_set: LinearLevelSet, farthest: Callable[[Vector], Support]
+        self, outline: Outline, body: Body, inside: Vector, extent: float, budget: Budget
     ) -> None:
-        self._level_set, self._farthest = level_set, farthest
+        self._body, self._size, self._extent, self._budget = body, len(inside), extent, budget
         self._factor = factor = outline.factor
         self._outline = outline
-        self._leverage = outline.leverage(level_set.enclosure.centre[factor.rows])
-        self._extent = float(
-            level_set.enclosure.caps[factor.rows].max() + np.linalg.norm(factor.origin)
-        )
+        self._leverage = outline.leverage(inside[factor.rows])
         self._bound, self.is_done = math.inf, False
         # What `upper` cannot fall below, as far as is known.
         self.floor = 0.0
@@ -66,7 +65,7 @@ class Overhang:
         if self._factor.dimension == 1 or not 0 < self.floor < math.inf:
             self._bound = self.floor
             return
-        centre = best_centre(facets, overshoots, self._level_set.budget)
+        centre = best_centre(facets, overshoots, self._budget)
         radius = self._outline.radius(self._factor.origin + self._basis @ centre)
         self._bound = float(np.max(overshoots / facets.slacks(centre))) * radius
         yield True
@@ -83,7 +82,7 @@ class Overhang:
     def _overshoot(self, facets: Facets, rule: Rule, index: int) -> tuple[float, Vector]:
         """How far the rule's image passes one facet, and the shadow that does so."""
         normal = facets.normals[index]
-        found = self._farthest(self._embed(-(normal + normal @ rule.matrix)[:, None])[:, 0])
+        found = self._body.farthest(self._embed(-(normal + normal @ rule.matrix)[:, None])[:, 0])
         return found.bound - facets.heights[index] - normal @ rule.shift, self._shadow(found.point)
 
     def _with_rounding(self, facets: Facets, rule: Rule, overshoots: Vector) -> Vector:
@@ -123,7 +122,7 @@ class Overhang:
         return rival
 
     def _mended(self, facets: Facets, rule: Rule, overshoots: Vector) -> Rule:
-        centre = best_centre(facets, overshoots, self._level_set.budget)
+        centre = best_centre(facets, overshoots, self._budget)
         return rule.mended(facets, overshoots, centre)
 
     def _bound_by_products(self, moves: Length) -> Iterator[bool]:
@@ -135,8 +134,7 @@ class Overhang:
 
     def _measure_moves(self, rule: Rule) -> Iterator[bool]:
         image = Image(
-            self._level_set,
-            self._farthest,
+            self._body,
             lambda block: rule.matrix @ self._shadow(block),
             lambda block: self._embed(rule.matrix.T @ block),
         )
@@ -156,7 +154,7 @@ class Overhang:
         return self._basis.T @ offsets[self._factor.rows]
 
     def _embed(self, block: Matrix) -> Matrix:
-        whole = np.zeros((len(self._level_set.origin), block.shape[1]))
+        whole = np.zeros((self._size, block.shape[1]))
         whole[self._factor.rows] = self._basis @ block
         return whole
 

@@ -4,10 +4,14 @@ import math
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
 from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.linear.optimal_set.factors import Product
 from levelgeom.measures.linear.optimal_set.hausdorff.ascent import Ascent
+from levelgeom.measures.linear.optimal_set.hausdorff.height import Height
 from levelgeom.measures.linear.optimal_set.hausdorff.outline import Outline
+from levelgeom.measures.linear.optimal_set.hausdorff.overhang import Overhang
 from levelgeom.measures.linear.optimal_set.hausdorff.reach import Reach
 from levelgeom.measures.linear.optimal_set.hausdorff.split import Split
 from levelgeom.measures.linear.optimal_set.stepping import Shared, Stepped
@@ -46,11 +50,17 @@ class Hausdorff(Stepped):
         reach.follow(product, ascent.offer)
         methods: list[Reach | Split] = [reach]
         if outlines:
-            methods.append(Split(product, outlines, self._level_set, ascent))
+            overhangs = [self._overhang(outline, ascent) for outline in outlines]
+            methods.append(Split(Height(product, self._level_set, ascent), overhangs))
         for upper in self._narrow(ascent, methods):
             self._lower, self._upper = ascent.distance, min(self._upper, upper)
             self.witness = ascent.witness
             yield
+
+    def _overhang(self, outline: Outline, ascent: Ascent) -> Overhang:
+        enclosure, factor = self._level_set.enclosure, outline.factor
+        extent = float(enclosure.caps[factor.rows].max() + np.linalg.norm(factor.origin))
+        return Overhang(outline, ascent, enclosure.centre, extent, self._level_set.budget)
 
     def _narrow(self, ascent: Ascent, methods: list[Reach | Split]) -> Iterator[float]:
         """Yield an upper end after each step."""

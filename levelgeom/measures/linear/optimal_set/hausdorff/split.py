@@ -5,27 +5,32 @@ distance from its shadow to each factor. Each term is bounded over W_δ on its o
 """
 
 import math
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
-from levelgeom.measures.linear.level_set import LinearLevelSet
-from levelgeom.measures.linear.optimal_set.factors import Product
-from levelgeom.measures.linear.optimal_set.hausdorff.ascent import Ascent
-from levelgeom.measures.linear.optimal_set.hausdorff.height import Height
-from levelgeom.measures.linear.optimal_set.hausdorff.outline import Outline
-from levelgeom.measures.linear.optimal_set.hausdorff.overhang import Overhang
+from levelgeom.measures.level_set import Search
 
 _ROUNDING = 1e-7
 # Terms are left alone once their slack is this share of the sum.
 _NEGLIGIBLE = 1e-5
 
 
+class Term(Protocol):
+    """A bound on the distance from the shadow to one factor. It cannot fall below `floor`."""
+
+    floor: float
+    is_done: bool
+
+    def upper(self, height: float) -> float: ...
+
+    def step(self) -> None: ...
+
+
 class Split:
-    def __init__(
-        self, product: Product, outlines: list[Outline], level_set: LinearLevelSet, ascent: Ascent
-    ) -> None:
-        self._height = Height(product, level_set, ascent.farthest)
-        self._overhangs = [Overhang(outline, level_set, ascent.farthest) for outline in outlines]
+    def __init__(self, height: Search, overhangs: Sequence[Term]) -> None:
+        self._height, self._overhangs = height, overhangs
         self._is_height_open, self._steps = True, 0
 
     @property

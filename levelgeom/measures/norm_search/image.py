@@ -1,11 +1,12 @@
-"""Linear images of a level set, as bodies that `norm_search` can measure."""
+"""Linear images of a body, which are bodies too."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from levelgeom.measures.level_set import LevelSet, Support
+from levelgeom.measures.level_set import Support
+from levelgeom.measures.norm_search.survey import Body
 from rpdhg.arrays import Matrix, Vector
 
 Map = Callable[[Matrix], Matrix]
@@ -16,18 +17,17 @@ MAP_ERROR = 1e-7
 
 @dataclass(frozen=True)
 class Image:
-    """`forward`(W_δ). `backward` is its transpose; both act on columns."""
+    """`forward`(`body`). `backward` is its transpose; both act on columns."""
 
-    level_set: LevelSet
-    farthest_in_level_set: Callable[[Vector], Support]
+    body: Body
     forward: Map
     backward: Map
 
     def farthest(self, direction: Vector) -> Support:
-        found = self.farthest_in_level_set(self.backward(direction[:, None])[:, 0])
+        found = self.body.farthest(self.backward(direction[:, None])[:, 0])
         point = self.forward(found.point[:, None])[:, 0]
         error = MAP_ERROR * float(np.linalg.norm(point) * np.linalg.norm(direction))
         return Support(point, found.bound + error)
 
     def spread(self, directions: Matrix) -> Matrix:
-        return self.forward(self.level_set.spread(self.backward(directions)))
+        return self.forward(self.body.spread(self.backward(directions)))
