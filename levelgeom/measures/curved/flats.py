@@ -16,8 +16,9 @@ from rpdhg.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 # A block counts as inside if its depth is this many times the norm of its complementary block.
 _CLEARLY_INSIDE = 30
-# In the local norm the gap's slope is near 0 along an exact tie, and near 1 along a broken one.
-_LEVEL = 0.1
+# In the frame, a tie that the level set can see to be broken leaves its section at a wide angle.
+_WIDEST_ANGLE = 0.01
+_MOST_FRAME_ENTRIES = 10_000_000
 _LEAST_DOUBT, _MOST_DOUBT = 1e-13, 1e-6
 
 
@@ -47,16 +48,14 @@ class Flats:
         directions = _directions(checks.frame.equations, is_inside, budget)
         blocks = cone.gather(lambda part: part.coordinates[:, :1].astype(float)).astype(np.intp)
         merged = sp.csr_array((np.ones(size), (blocks, np.arange(size))), shape=(size, size))
-        slope = checks.unscaled_multipliers(checks.section.normal)
         self.parts: list[Flat] = []
         for leaders, columns in components(merged @ abs(directions)):
-            rows = np.flatnonzero(np.isin(blocks, leaders))
-            if len(rows) * len(columns) > MOST_DENSE_ENTRIES:
+            budget.check("spanning the optimal set")
+            rows, count = np.flatnonzero(np.isin(blocks, leaders)), len(columns)
+            if count * len(rows) > MOST_DENSE_ENTRIES or count * size > _MOST_FRAME_ENTRIES:
                 continue
             flat = _flat(rows, directions[rows][:, columns], len(rows) == len(leaders))
-            local = scipy.linalg.qr(flat.basis / self.depths[rows, None], mode="economic")[0]
-            is_level = np.linalg.norm((self.depths * slope)[rows] @ local) < _LEVEL
-            if is_level and flat.doubt < _MOST_DOUBT:
+            if flat.doubt < _MOST_DOUBT and _angle(flat, checks) < _WIDEST_ANGLE:
                 self.parts.append(flat)
         if not self.parts:
             raise NumericalError("the optimal set has no straight direction")
@@ -96,6 +95,16 @@ def _directions(equations: Equations, is_inside: Mask, budget: Budget) -> Sparse
     directions = sp.csr_array(sp.block_diag([primal, dual]))
     directions.eliminate_zeros()
     return directions
+
+
+def _angle(flat: Flat, checks: LevelChecks) -> float:
+    """In the frame, at least the sine of the angle by which a flat leaves the equations or gap."""
+    steps = np.zeros((flat.basis.shape[1], len(checks.origin) + 1))
+    steps[:, flat.rows] = flat.basis.T
+    for half, span in enumerate(checks.section.spans):
+        steps[:, span] = checks.frame.scale(steps[:, span], half)
+    steps[:, flat.rows] = scipy.linalg.qr(steps[:, flat.rows].T, mode="economic")[0].T
+    return float(np.linalg.norm(steps - checks.section.project(steps)))
 
 
 def _flat(rows: Indices, span: Sparse, is_polyhedral: bool) -> Flat:

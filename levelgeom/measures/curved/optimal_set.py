@@ -27,6 +27,8 @@ _MOST_PROBES = 60
 # The bracket of a thin level set's reach is not worth narrowing beyond this.
 _REACH_RATIO = 1.05
 _NEARLY_A_POINT = 1e-3
+# Once the slice is this close to the lower end, the reach of a large W* has nothing to add.
+_SETTLED = 1.01
 
 
 class OptimalSet:
@@ -147,7 +149,7 @@ class LeastNorm(OptimalNorms):
         blur = optima.flats.doubt * float(np.linalg.norm(point - optima.centre))
         upper = (float(np.linalg.norm(point)) + optima.drift + blur) * (1 + _ROUNDING)
         self._by_slice = min(self._by_slice, upper)
-        return self._is_closing
+        return self._is_closing or (is_going and upper > _SETTLED * self._lower)
 
 
 def nearest_in_hull(points: Matrix) -> Vector:

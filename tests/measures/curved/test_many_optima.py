@@ -68,3 +68,14 @@ def test_a_disc_that_is_nearly_optimal_keeps_the_ends_in_order(tilt):
     is_a_tie = tilt < 1e-11
     assert hausdorff.upper >= 2 or (is_a_tie and holds(hausdorff, 1e-3))
     assert holds(least, math.sqrt(3)) or (is_a_tie and holds(least, math.sqrt(2)))
+
+
+def test_a_broken_tie_in_a_long_thin_block_is_not_taken_for_a_flat():
+    # The block's last two coordinates range over a segment of length 2, with one optimal end.
+    A, length, tilt = np.zeros((5, 8)), 30, 1e-12
+    A[[0, 1, 2, 2, 3, 3], [0, 1, 2, 3, 4, 5]] = 1
+    A[4] = [0, 0, 1, 1 + tilt, 0, 0, -1, 1]
+    b = [length, math.sqrt(length**2 - 1), 0, 2, -1]
+    instance = instance_of(A, [0] * 6 + [1, 1], b, [SecondOrder(4), Nonnegative(4)])
+    hausdorff, _, _ = brackets(instance, 1e-3, 1.02)
+    assert hausdorff.upper >= 2
