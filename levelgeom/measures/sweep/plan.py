@@ -24,7 +24,7 @@ _SHORT_WEIGHT = 6.0
 _SIDE_WEIGHT = 0.15
 _DELTA_BAR_SECONDS = 1.5
 _DELTA_BAR_SHARE, _DELTA_BAR_SHARE_ALONE = 0.1, 0.6
-# The search for d^H waits until D has had this many steps, or is narrower than this.
+# Once it has a lower end, d^H waits until D has had this many steps, or is narrower than this.
 _FIRST_STEPS, _ROUGH = 30, 5.0
 # After a level set fails, its measures are inferred from one this much larger.
 _RETREAT = 30.0
@@ -166,7 +166,8 @@ def _wishes(work: LevelWork, level: Level, weight: float) -> list[tuple[Task, Br
         return [(work.building, bracket, share) for _, bracket, share in wishes]
     # D ≥ d^H, and the search for d^H reuses the solves for D.
     is_early = work.diameter.steps < _FIRST_STEPS and not work.diameter.is_done
-    return wishes[:2] if is_early and level.diameter.ratio > _ROUGH else wishes
+    can_wait = work.hausdorff.bracket.lower > 0 or math.isinf(level.diameter.ratio)
+    return wishes[:2] if is_early and can_wait and level.diameter.ratio > _ROUGH else wishes
 
 
 def _kappa(instance: Instance) -> Search:

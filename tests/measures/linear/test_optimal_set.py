@@ -65,6 +65,15 @@ def test_brackets_hold_the_enumerated_values(kind):
         assert narrowed(search, level.hausdorff, goal=1.3, steps=100).bracket.ratio < 3
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_first_step_gives_a_useful_lower_end(kind):
+    instance = random_instance(kind, 1)
+    geometry = LinearGeometry(instance, Budget())
+    for level in measure_exactly(instance, DELTAS, Budget()).levels:
+        search = geometry.hausdorff(geometry.level_set(level.delta))
+        assert narrowed(search, level.hausdorff, steps=1).bracket.lower > level.hausdorff.lower / 5
+
+
 @pytest.mark.parametrize("kind", ["unique", "many_primal", "many_dual", "many_both"])
 def test_knows_whether_the_optimum_is_unique(kind):
     geometry = LinearGeometry(random_instance(kind, 0), Budget())

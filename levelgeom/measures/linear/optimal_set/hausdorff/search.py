@@ -19,6 +19,7 @@ from levelgeom.measures.linear.optimal_set.stepping import Shared, Stepped
 # A method whose floor is this close to the upper end has nothing to add.
 _BEATEN = 1 - 1e-6
 _CLIMBING_SHARE = 0.1
+_FIRST_CLIMBS = 3
 
 
 class Hausdorff(Stepped):
@@ -32,12 +33,14 @@ class Hausdorff(Stepped):
         self._level_set, self._product, self._outlines = level_set, product, outlines
 
     def _work(self) -> Iterator[None]:
-        reach = Reach(self._level_set)
-        is_going = reach.step()
-        self._upper = reach.upper
-        yield
+        reach, is_going = Reach(self._level_set), True
         try:
             product = yield from self._product.awaited()
+            ascent = self._first_ascent(product)
+            yield
+            is_going = reach.step()
+            self._upper = reach.upper
+            yield
             outlines = yield from self._outlines.awaited()
         except ArithmeticError:
             # The reach about the origin needs no description of W*.
@@ -46,7 +49,6 @@ class Hausdorff(Stepped):
                 self._upper = reach.upper
                 yield
             raise
-        ascent = Ascent(product, self._level_set)
         reach.follow(product, ascent.offer)
         methods: list[Reach | Split] = [reach]
         if outlines:
@@ -56,6 +58,16 @@ class Hausdorff(Stepped):
             self._lower, self._upper = ascent.distance, min(self._upper, upper)
             self.witness = ascent.witness
             yield
+
+    def _first_ascent(self, product: Product) -> Ascent:
+        """From the centre. It comes first, as the radius is a lower end that is decades short."""
+        ascent, enclosure = Ascent(product, self._level_set), self._level_set.enclosure
+        ascent.offer(enclosure.witness(enclosure.centre))
+        for _ in range(_FIRST_CLIMBS):
+            if ascent.is_waiting:
+                ascent.climb()
+                self._lower, self.witness = ascent.distance, ascent.witness
+        return ascent
 
     def _overhang(self, outline: Outline, ascent: Ascent) -> Overhang:
         enclosure, factor = self._level_set.enclosure, outline.factor
