@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import levelgeom
+from levelgeom.study.records import as_row, recall
 
 VERSION_1 = Path(__file__).parent / "version1"
 
@@ -19,7 +20,10 @@ def is_kept(stored, now):
     return stored == now
 
 
-@pytest.mark.parametrize("kind", ["analysis", "measurement", "solution", "explanation"])
+@pytest.mark.parametrize(
+    "kind",
+    ["analysis", "measurement", "solution", "explanation", "improvement", "study", "verification"],
+)
 def test_a_stored_result_opens_whole(kind):
     path = VERSION_1 / f"{kind}.json"
     result = levelgeom.load(path)
@@ -34,3 +38,21 @@ def test_a_stored_certificate_is_accepted(model, certificate):
     result = levelgeom.verify(VERSION_1 / model, VERSION_1 / certificate)
     assert result.status == "ok", result.cause
     assert all(row.lower_checked for row in result.brackets if row.measure.startswith(("D ", "r ")))
+
+
+def test_a_stored_map_takes_a_solution_back():
+    # The original: min x + 2y + 4z with x + y + z = 1 ("total") and 100x + 300y ≥ 150 ("mix").
+    solution = levelgeom.solve(VERSION_1 / "improved.mps", eps=1e-9)
+    back = levelgeom.load_map(VERSION_1 / "improved.mps.map.json")
+    expected = {"x": 0.75, "y": 0.25, "z": 0}
+    assert back.variables(solution.variables) == pytest.approx(expected, abs=1e-6)
+    assert back.duals(solution.duals) == pytest.approx({"total": 0.5, "mix": 0.005}, abs=1e-6)
+
+
+def test_the_stored_runs_of_a_study_give_its_rows():
+    rows = {row.name: row for row in levelgeom.load(VERSION_1 / "study.json").rows}
+    for name, file in (("small", "run.json"), ("broken", "failed_run.json")):
+        stored = rows[name]
+        assert (
+            as_row(Path(stored.file), recall(VERSION_1 / file), Path(stored.record).stem) == stored
+        )
