@@ -26,6 +26,9 @@ _DELTA_BAR_SECONDS = 1.5
 _DELTA_BAR_SHARE, _DELTA_BAR_SHARE_ALONE = 0.1, 0.6
 # Once it has a lower end, d^H waits until D has had this many steps, or is narrower than this.
 _FIRST_STEPS, _ROUGH = 30, 5.0
+# While D is this wide and d^H has no better upper end, a step on D narrows both. So D gets this
+# share of d^H's time.
+_WIDE, _NO_BETTER, _LENT_SHARE = 3.0, 1.01, 0.75
 # After a level set fails, its measures are inferred from one this much larger.
 _RETREAT = 30.0
 
@@ -157,10 +160,11 @@ class Plan:
 
 def _wishes(work: LevelWork, level: Level, weight: float) -> list[tuple[Task, Bracket, float]]:
     """The level's tasks that can run now, with their brackets and weights."""
+    lent = _LENT_SHARE if _rests_on_diameter(work, level) else 0.0
     wishes = [
-        (work.diameter, level.diameter, weight * _DIAMETER_WEIGHT),
+        (work.diameter, level.diameter, weight * (_DIAMETER_WEIGHT + lent)),
         (work.radius, level.radius, weight * _SHORT_WEIGHT),
-        (work.hausdorff, level.hausdorff, weight),
+        (work.hausdorff, level.hausdorff, weight * (1 - lent)),
     ]
     if work.level_set is None:
         return [(work.building, bracket, share) for _, bracket, share in wishes]
@@ -168,6 +172,13 @@ def _wishes(work: LevelWork, level: Level, weight: float) -> list[tuple[Task, Br
     is_early = work.diameter.steps < _FIRST_STEPS and not work.diameter.is_done
     can_wait = work.hausdorff.bracket.lower > 0 or math.isinf(level.diameter.ratio)
     return wishes[:2] if is_early and can_wait and level.diameter.ratio > _ROUGH else wishes
+
+
+def _rests_on_diameter(work: LevelWork, level: Level) -> bool:
+    """Whether d^H has its upper end from D, and owes most of its width to D's."""
+    width = level.diameter.ratio
+    is_borrowed = work.hausdorff.bracket.upper > level.diameter.upper / _NO_BETTER
+    return is_borrowed and _WIDE < width < math.inf and level.hausdorff.ratio < width**2
 
 
 def _kappa(instance: Instance) -> Search:
