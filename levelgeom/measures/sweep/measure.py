@@ -22,6 +22,8 @@ from rpdhg.cones import Nonnegative
 # With no time limit, narrowing ends this much processor time after the first finite brackets,
 # plus half of what those took. Several δ, if asked for by value, get up to three times as much.
 DEFAULT_SECONDS = 4.0
+# Until D has a chord, its lower end can be decades short. That is worth this many times the effort.
+_EFFORTS_FOR_CHORD = 4
 _GIVE_UP_SECONDS = 1800.0
 _MOST_THREADS = 8
 
@@ -79,7 +81,7 @@ class _Watch:
     def __init__(self, plan: Plan, budget: Budget, default_seconds: float) -> None:
         self._plan, self._budget, self._default_seconds = plan, budget, default_seconds
         self._began = self._looked = time.process_time()
-        self._enough = self._began + _GIVE_UP_SECONDS
+        self._enough = self._most = self._began + _GIVE_UP_SECONDS
         self.used_default_effort = False
 
     def should_stop(self) -> bool:
@@ -90,10 +92,11 @@ class _Watch:
             if unbounded:
                 self._budget.progress(f"measuring: {unbounded} of {len(widths)} brackets are open")
             else:
-                self._enough = min(
-                    self._enough, now + self._default_seconds + (now - self._began) / 2
-                )
+                effort = self._default_seconds + (now - self._began) / 2
+                self._enough = min(self._enough, now + effort)
+                self._most = min(self._most, now + _EFFORTS_FOR_CHORD * effort)
                 middle, widest = statistics.median(widths), max(widths)
                 self._budget.progress(f"narrowing: upper/lower {middle:.3g}, at most {widest:.3g}")
-        self.used_default_effort = math.isinf(self._budget.deadline) and now > self._enough
+        end = self._most if self._plan.awaits_first_chord() else self._enough
+        self.used_default_effort = math.isinf(self._budget.deadline) and now > end
         return self.used_default_effort or self._budget.spent

@@ -86,6 +86,12 @@ class Plan:
         brackets = [b for k in asked for b in (k.diameter, k.radius, k.hausdorff)]
         return [bracket.ratio for bracket in (self.kappa.bracket, self.min_norm.bracket, *brackets)]
 
+    def awaits_first_chord(self) -> bool:
+        """Whether no search for D has a lower end yet, though one still can."""
+        tasks = [work.diameter for work in self.works.values() if not work.is_lost]
+        has_chord = any(task.bracket.lower > 0 for task in tasks)
+        return not has_chord and not all(task.is_done for task in tasks)
+
     def measures(self) -> Measures:
         works = self.works.values()
         tasks = [*self._instance_tasks(), *(t for w in works for t in (w.building, *w.tasks))]
