@@ -26,7 +26,7 @@ from levelgeom.results.base import Status
 from levelgeom.results.measurement import Measurement
 from levelgeom.reweighting import reweighted
 from levelgeom.runs import STOPPED_BY, require_device, run_fast, run_paper
-from levelgeom.sources import read
+from levelgeom.sources import model_for_job
 
 _Pairs = tuple[tuple[float, float], ...]
 
@@ -78,7 +78,7 @@ def analyze(
     require_output_file(request.certificate, model)
     require_device(options)
 
-    measured, instance = reduce_model(read(model), budget)
+    measured, instance = reduce_model(model_for_job(model), budget)
     if instance is None:
         return _with_tolerances(_extended(measured), pairs)
     if measured.status == "ok":

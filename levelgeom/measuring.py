@@ -26,7 +26,7 @@ from levelgeom.options import (
 from levelgeom.results.base import Result, Status
 from levelgeom.results.measurement import Change, InstanceSummary, Measurement, MissingInterior
 from levelgeom.reweighting import reweighted
-from levelgeom.sources import read
+from levelgeom.sources import model_for_job
 from rpdhg.cones import Product
 
 _AnyResult = TypeVar("_AnyResult", bound=Result)
@@ -85,7 +85,7 @@ def measure(
         deltas, certificate, precision=precision, theta=theta, threads=threads, details=details
     )
     require_output_file(request.certificate, model)
-    result, instance = reduce_model(read(model), budget)
+    result, instance = reduce_model(model_for_job(model), budget)
     if result.status != "ok" or instance is None:
         return result
     return with_measures(result, instance, request, budget)
@@ -112,6 +112,7 @@ def reduce_model(model: Model, budget: Budget) -> tuple[Measurement, Instance | 
         cause=reduced.cause or None,
         instance=_summary(instance) if instance else None,
         obstruction=missing,
+        notices=result.notices + reduced.notices,
     ), instance
 
 

@@ -26,7 +26,7 @@ from levelgeom.options import (
 from levelgeom.results.base import Status
 from levelgeom.results.solution import Solution
 from levelgeom.runs import STOPPED_BY, require_device, run_fast, run_paper
-from levelgeom.sources import read
+from levelgeom.sources import model_for_job
 from rpdhg.arrays import Vector
 
 if TYPE_CHECKING:
@@ -76,8 +76,8 @@ def solve(
         )
     require_device(options)
     if method == "fast":
-        return _solve_fast(read(model), eps, options, budget)
-    return _solve_paper(read(model), (eps, gap), options, budget)
+        return _solve_fast(model_for_job(model), eps, options, budget)
+    return _solve_paper(model_for_job(model), (eps, gap), options, budget)
 
 
 def _solve_fast(model: Model, eps: float, options: SolverOptions, budget: Budget) -> Solution:
@@ -108,6 +108,7 @@ def _solve_paper(
     model: Model, eps: tuple[float, float], options: SolverOptions, budget: Budget
 ) -> Solution:
     reduced, result = _reduced(model, budget), _blank(model, "paper", options)
+    result = _noting(result, *reduced.notices)
     if reduced.status == "no_interior" and reduced.instance is None:
         result = _solve_fast(model, eps[0], options, budget)
         return _noting(result, "the reductions left no variable, so the fast method was used")

@@ -21,3 +21,8 @@ def read(source: Any = None, *, limits: formats.Limits | None = None) -> Model:
     if isinstance(source, str | os.PathLike):
         return formats.read(source, limits=limits)
     return source if isinstance(source, Model) else formats.as_model(source)
+
+
+def model_for_job(source: Any) -> Model:
+    """The model that a job works on. Every job takes it from here, so that they all agree."""
+    return read(source)

@@ -14,7 +14,7 @@ from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.findings import Findings
 from levelgeom.measures.results import Measures
 from levelgeom.results.verification import CheckedBracket, Verification
-from levelgeom.sources import read
+from levelgeom.sources import model_for_job
 
 # The searches charge small residuals that are projected away here, so the two differ a little.
 AGREEMENT = 1e-4
@@ -28,7 +28,7 @@ def verify(model: Any, certificate: str | os.PathLike[str]) -> Verification:
     """
     from levelgeom.reductions import replay
 
-    source = read(model)
+    source = model_for_job(model)
     try:
         header, arrays = read_archive(Path(certificate))
         try:

@@ -18,7 +18,7 @@ from levelgeom.measures.results import Measures
 from levelgeom.measuring import Request, reduce_model, with_measures
 from levelgeom.options import at_most, positive, start_budget
 from levelgeom.results.explanation import Cause, Explanation
-from levelgeom.sources import read
+from levelgeom.sources import model_for_job
 from rpdhg.spectrum import weakest_row_combination
 
 _MEASURING_SHARE = 0.75
@@ -46,7 +46,7 @@ def explain(
     budget = start_budget(time_limit, progress, stop)
     eps, delta = positive("eps", eps), None if delta is None else positive("delta", delta)
     request = Request.of(delta, None, precision=precision, threads=threads)
-    measured, instance = reduce_model(read(model), budget)
+    measured, instance = reduce_model(model_for_job(model), budget)
     result = Explanation(name=measured.name, status="ok")
     if measured.status == "ok" and instance is not None:
         own = budget.share(_MEASURING_SHARE)

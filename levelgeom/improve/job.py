@@ -18,7 +18,7 @@ from levelgeom.measuring import failed
 from levelgeom.options import RestartNorm, SolverOptions, at_most, positive, start_budget
 from levelgeom.reductions import reduce
 from levelgeom.results.improvement import Applied, Count, Improvement, Standing, helped, step_cut
-from levelgeom.sources import read
+from levelgeom.sources import model_for_job
 
 _PRECISION = 0.01
 # With no limit of the user's, each run of the solver gets this long.
@@ -56,7 +56,7 @@ def improve(
     if out is None and map_file is not None:
         raise InputError("a map is written only with its model: give out as well")
     destination = None if out is None else Destination.checked(out, map_file, model)
-    source = read(model)
+    source = model_for_job(model)
     if destination:
         destination.require_fit(source)
 
@@ -67,7 +67,7 @@ def improve(
         status=reduced.status,
         objective=reduced.objective,
         cause=reduced.cause,
-        notices=source.notices,
+        notices=source.notices + reduced.notices,
         eps=eps,
         reduction_seconds=time.monotonic() - began,
     )

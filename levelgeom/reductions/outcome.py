@@ -41,6 +41,7 @@ class Reduced:
     instance: Instance | None = None
     cause: str | None = None
     obstruction: Obstruction | None = None
+    notices: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
