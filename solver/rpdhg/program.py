@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from rpdhg.arrays import Sparse, Vector
 from rpdhg.cones import Block, Cone, Product
+from rpdhg.cones.base import known_kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +127,7 @@ def _vector(name: str, given: ArrayLike, size: int, allowed: float = 0.0) -> Vec
 def _covered(name: str, blocks: tuple[Block, ...], size: int) -> np.ndarray:
     covered, end = np.zeros(size, dtype=bool), 0
     for block in blocks:
+        known_kind(block.cone)
         if block.start < end or block.span.stop > size:
             raise ValueError(f"{name} must be sorted, not overlap and lie within {size} entries")
         covered[block.span], end = True, block.span.stop

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from rpdhg.arrays import Vector
 
 # The codes by which compiled kernels tell cones apart.
-NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE, EXPONENTIAL, DUAL_EXPONENTIAL = range(5)
+KINDS = range(5)
+NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE, EXPONENTIAL, DUAL_EXPONENTIAL = KINDS
 
 
 class Cone(ABC):
@@ -32,6 +33,14 @@ class Cone(ABC):
         projection = checked_copy(point, self.size)
         self.project_in_place(projection)
         return projection
+
+
+def known_kind(cone: Cone) -> int:
+    """The cone's code. A kernel cannot report an error, so an unknown cone is refused here."""
+    kind = getattr(cone, "kind", -1)
+    if kind not in KINDS:
+        raise ValueError(f"{type(cone).__name__} is not a kind of cone that the solver knows")
+    return kind
 
 
 def checked_copy(point: ArrayLike, size: int) -> Vector:

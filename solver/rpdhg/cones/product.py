@@ -12,11 +12,13 @@ from rpdhg.arrays import Indices, Vector
 from rpdhg.compiled import compiled
 from rpdhg.cones.base import (
     DUAL_EXPONENTIAL,
+    EXPONENTIAL,
     NONNEGATIVE,
     SECOND_ORDER,
     SEMIDEFINITE,
     Cone,
     checked_copy,
+    known_kind,
 )
 from rpdhg.cones.exponential import project_exponential
 from rpdhg.cones.nonnegative import Nonnegative, project_nonnegative
@@ -45,7 +47,7 @@ class ConeTable(NamedTuple):
 
 
 def cone_table(blocks: Iterable[Block]) -> ConeTable:
-    rows = [(block.cone.kind, block.start, block.cone.size) for block in blocks]
+    rows = [(known_kind(block.cone), block.start, block.cone.size) for block in blocks]
     return ConeTable(*np.array(rows, dtype=np.intp).reshape(-1, 3).T.copy())
 
 
@@ -62,8 +64,10 @@ def project_blocks(
             project_second_order(v, start, size)
         elif kind == SEMIDEFINITE:
             project_semidefinite(v, start, size)
-        else:
+        elif kind in (EXPONENTIAL, DUAL_EXPONENTIAL):
             project_exponential(v, start, kind == DUAL_EXPONENTIAL)
+        else:
+            raise ValueError("there is no projection on this kind of cone")
 
 
 @dataclass(frozen=True)

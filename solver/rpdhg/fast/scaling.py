@@ -54,10 +54,10 @@ class Scaler:
         self._matrix, self._shape = plain_arrays(A), A.shape
         self.columns, self.rows = columns, rows
 
-    def equilibrate(self) -> Pair:
+    def equilibrate(self, rounds: int = RUIZ_ROUNDS) -> Pair:
         """Ruiz's factors, under which the largest entry of each row and column is near 1."""
         d, r = np.ones(self._shape[1]), np.ones(self._shape[0])
-        for _ in range(RUIZ_ROUNDS):
+        for _ in range(rounds):
             column_norms, row_norms = self._norms(d, r, largest=True)
             d /= np.sqrt(column_norms)
             r /= np.sqrt(row_norms)

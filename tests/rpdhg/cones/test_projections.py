@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from rpdhg import Block, GeneralProgram
 from rpdhg.cones import (
     DualExponential,
     Exponential,
@@ -97,3 +98,17 @@ def test_wrong_sizes_are_refused():
         SecondOrder(0)
     with pytest.raises(ValueError, match="integer"):
         Semidefinite(2.5)
+
+
+def test_an_unknown_kind_of_cone_is_refused():
+    class Power(Exponential):
+        kind = 7
+
+    free = np.full(3, np.inf)
+    with pytest.raises(ValueError, match="Power is not a kind of cone"):
+        Product((Power(),)).project(np.ones(3))
+    with pytest.raises(ValueError, match="Power is not a kind of cone"):
+        GeneralProgram(np.eye(3), np.ones(3), -free, free, -free, free, (Block(0, Power()),))
+    table = np.array([[7], [0], [3]], dtype=np.intp)
+    with pytest.raises(ValueError, match="kind of cone"):
+        project_blocks(np.ones(3), *table, 0, 1)

@@ -9,8 +9,9 @@ from rpdhg.backends.cpu import fast_side as layout
 from rpdhg.backends.cpu.fast_cones import plan_projections, projection_work
 from rpdhg.backends.cpu.fast_kernel import run_blocks
 from rpdhg.backends.cpu.sliced import Ordering, Sliced, aligned_zeros, share_slices, slice_matrix
-from rpdhg.backends.cpu.team import Team, available_cores
+from rpdhg.backends.cpu.team import Team
 from rpdhg.cones import Block
+from rpdhg.cores import usable_cores
 from rpdhg.fast import rules
 from rpdhg.fast.engine import Pair
 from rpdhg.program import GeneralProgram
@@ -26,7 +27,7 @@ def useful_threads(program: GeneralProgram, allowed: int | None) -> int:
     largest = max(cones, default=0.0)
     shared = 2 * program.A.nnz + 3 * sum(program.A.shape) + sum(cones) - largest
     paying = int(shared // WORK_PER_THREAD) if shared > largest / 4 else 1
-    return max(1, min(paying, allowed or available_cores()))
+    return min(paying, allowed or usable_cores()) if paying > 1 else 1
 
 
 class FastEngine:

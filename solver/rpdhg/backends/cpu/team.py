@@ -24,12 +24,6 @@ LINE = 16
 PATIENCE = 2000
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 class Team:
     """`size` threads, the caller's included, that stay up until `close`."""
 
