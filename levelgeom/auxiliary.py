@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
 
 from levelgeom.budget import Budget
+from levelgeom.threads import allowed_threads
 
 # Chordal decomposition gives wrong multipliers on badly scaled blocks, and ours are dense anyway.
 _SETTINGS = {"chordal_decomposition_enable": False, "presolve_enable": False}
@@ -34,6 +35,7 @@ class _Interruptible(CLARABEL):
         size, cones = data["c"].size, dims_to_solver_cones(data["dims"])
         P = sp.triu(data.get("P", sp.csc_array((size, size)))).tocsc()
         settings = self.parse_solver_opts(verbose, solver_opts)
+        settings.max_threads = allowed_threads()
         solver = clarabel.DefaultSolver(P, data["c"], data["A"], data["b"], cones, settings)
         solver.set_termination_callback(lambda _: self._budget.spent)
         return solver.solve()

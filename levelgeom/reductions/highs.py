@@ -8,6 +8,7 @@ import numpy as np
 
 from levelgeom.budget import Budget
 from levelgeom.errors import OutOfTimeError
+from levelgeom.highs import Highs
 from levelgeom.instance import PrimalDual
 from rpdhg.arrays import Sparse, Vector
 
@@ -18,7 +19,6 @@ _SIMPLEX: Options = {"solver": "simplex"}
 _BARE_SIMPLEX: Options = {"solver": "simplex", "presolve": "off"}
 _INTERIOR_POINT: Options = {"solver": "ipm"}
 _COMMON: Options = {
-    "output_flag": False,
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
     "small_matrix_value": 1e-12,
@@ -87,9 +87,7 @@ def candidates(
 
 
 def _loaded(A: Sparse, b: Vector, c: Vector, lower: Vector, upper: Vector) -> Any:
-    highs = highspy.Highs()
-    for option, value in _COMMON.items():
-        highs.setOptionValue(option, value)
+    highs = Highs(**_COMMON)
     columns = A.tocsc()
     highs.passModel(
         c.size,

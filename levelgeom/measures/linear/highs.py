@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from levelgeom.budget import Budget
+from levelgeom.highs import Highs
 from rpdhg.arrays import Mask, Sparse, Vector
 
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
@@ -38,9 +39,7 @@ class WarmProgram:
         model.a_matrix_.start_ = by_column.indptr
         model.a_matrix_.index_ = by_column.indices
         model.a_matrix_.value_ = by_column.data
-        self.highs = highspy.Highs()
-        self._set(
-            output_flag=False,
+        self.highs = Highs(
             small_matrix_value=1e-12,
             large_matrix_value=1e30,
             primal_feasibility_tolerance=_TOLERANCE,
