@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import ParamSpec, TypeVar
 
-from levelgeom.cores import usable_cores
 from levelgeom.options import require_count
+from rpdhg.cores import usable_cores
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
