@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from rpdhg.arrays import Mask, Sparse, Vector
+from rpdhg.errors import NumericalFailure
 
 _Solver = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
@@ -174,7 +175,7 @@ def _pivoted_solver(rows: Sparse, diagonal: Vector) -> _Solver:
     try:
         factor = splu(system)
     except RuntimeError as error:
-        raise ArithmeticError(f"the rows of A could not be factored: {error}") from error
+        raise NumericalFailure(f"the rows of A could not be factored: {error}") from error
 
     def solve(v: Vector, r: Vector) -> tuple[Vector, Vector]:
         both = factor.solve(np.concatenate([weight * v, r]))

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from rpdhg.arrays import Sparse, Vector
+from rpdhg.errors import NumericalFailure
 from rpdhg.lanczos import largest_eigenvalue
 from rpdhg.least_squares import LeastSquares
 from rpdhg.row_space import RowSpace
@@ -138,7 +139,7 @@ class _DampedInverse:
         charge = 1 + _ROUNDING + 10 * error
         value = self._singular_value(lower)
         if charge > 2:
-            raise ArithmeticError("A is too ill-conditioned for λ_min to be bounded")
+            raise NumericalFailure("A is too ill-conditioned for λ_min to be bounded")
         return value, (self._singular_value(upper * charge), self._singular_value(lower / charge))
 
     def _singular_value(self, eigenvalue: float) -> float:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from levelgeom.errors import NumericalError
 from levelgeom.measures.delta_bar.face import Face
 from levelgeom.measures.delta_bar.signs import narrowed
 from rpdhg.arrays import Indices, Mask, Vector
@@ -81,7 +82,7 @@ def _branches(face: Face, allowed: Mask) -> Iterator[BlockingSet | None]:
         child = face.copy()
         column = child.drive_to_zero(int(row))
         if column is None:
-            raise ArithmeticError("a coordinate reaches zero by one path and not by another")
+            raise NumericalError("a coordinate reaches zero by one path and not by another")
         child.free[column] = False
         yield None
         yield from blocking_sets(child, allowed)

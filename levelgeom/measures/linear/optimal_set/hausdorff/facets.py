@@ -23,7 +23,8 @@ class Facets:
         normals, heights = basis[order] / lengths[order, None], origin[order] / lengths[order]
         rounded = np.round(normals, _PARALLEL_DIGITS) + 0.0
         _, kept, group = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
-        self.mismatch = float(np.linalg.norm(normals - normals[kept[group]], axis=1).max())
+        # NumPy 2.0.0 alone gives the inverse as a column.
+        self.mismatch = float(np.linalg.norm(normals - normals[kept[group.ravel()]], axis=1).max())
         # Neighbouring coordinates tend to have neighbouring bases, which suits warm starts.
         kept = kept[np.argsort(order[kept])]
         self.normals, self.heights = normals[kept], heights[kept]
