@@ -1,0 +1,145 @@
+"""The proximal step over bounds alone, by a warm-started primal-dual interior-point method.
+
+The step's operator is strongly monotone, so a complementarity gap g puts a point within √(T·g) of
+the solution. That is all the accuracy a forecast needs, and it takes only a few iterations.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from levelgeom.budget import Budget
+from levelgeom.errors import NumericalError
+from levelgeom.forecast.normal_system import NormalSystem, Operator, conjugate_gradients
+from levelgeom.forecast.step import BoundedProgram, Move, Start
+from rpdhg.arrays import Vector
+
+# The error allowed in a move, and in its residual, as a share of each.
+ACCURACY = 0.05
+# How far a guess is pushed off its bounds, as a share of the move's expected distance.
+_PUSH = 1.0
+_MOST_ITERATIONS = 80
+_MOST_REFINEMENTS = 20
+_TO_BOUNDARY = 0.99
+
+
+class _Point(NamedTuple):
+    """Δx and Δy, and for each finite bound the room left to it and its multiplier."""
+
+    x: Vector
+    y: Vector
+    room: Vector
+    price: Vector
+
+    def plus(self, share: float, change: "_Point") -> "_Point":
+        return _Point(*(own + share * more for own, more in zip(self, change, strict=True)))
+
+    def reach(self, change: "_Point") -> float:
+        """The share of the change at which some room or price reaches zero."""
+        rate = -min(
+            (change.room / self.room).min(initial=0), (change.price / self.price).min(initial=0)
+        )
+        return 1 / rate if rate > 0 else math.inf
+
+    @property
+    def gap(self) -> float:
+        return float(self.room @ self.price)
+
+
+class _Errors(NamedTuple):
+    """What is left of the linear equations."""
+
+    columns: Vector
+    rows: Vector
+    bounds: Vector
+
+    @property
+    def size(self) -> float:
+        return math.sqrt(sum(part @ part for part in self))
+
+
+class InteriorSolver:
+    def __init__(self, program: BoundedProgram, budget: Budget) -> None:
+        self._A, self._transpose, self._budget = program.A, program.A.T.tocsr(), budget
+        self._system = NormalSystem(program.A)
+        self._below = np.flatnonzero(np.isfinite(program.lower))
+        self._above = np.flatnonzero(np.isfinite(program.upper))
+        self._columns = np.concatenate([self._below, self._above])
+        self._signs = np.repeat([1.0, -1.0], [len(self._below), len(self._above)])
+        self._count = max(len(self._signs), 1)
+
+    def solve(self, start: Start, length: float, guess: Move, distance: float) -> Move:
+        limits = np.concatenate([start.lower[self._below], -start.upper[self._above]])
+        point = self._pushed_inside(guess, limits, length, distance)
+        for _ in range(_MOST_ITERATIONS):
+            move = Move(length, point.x, point.y, self._summed(self._signs * point.price))
+            errors = _Errors(
+                start.slack - self._transpose @ point.y + point.x / length - move.normal,
+                start.shortfall - self._A @ point.x - point.y / length,
+                self._signs * point.x[self._columns] - limits - point.room,
+            )
+            allowed = ACCURACY * max(move.distance, ACCURACY * distance)
+            size = errors.size
+            if length * point.gap <= allowed**2 and length * size <= allowed:
+                return move
+            if not math.isfinite(size):
+                break
+            self._budget.check("forecasting")
+            point = self._advance(point, errors, length, allowed)
+        raise NumericalError("the proximal step did not converge")
+
+    def _pushed_inside(self, guess: Move, limits: Vector, length: float, distance: float) -> _Point:
+        """The centred point with the guess's room − T·price at each bound."""
+        room = self._signs * guess.x[self._columns] - limits
+        lead = room - length * np.maximum(self._signs * guess.normal[self._columns], 0)
+        product = (_PUSH * distance) ** 2 / self._count
+        larger = (np.abs(lead) + np.sqrt(lead**2 + 4 * product)) / 2
+        room = np.where(lead > 0, larger, product / larger)
+        return _Point(guess.x, guess.y, room, product / length / room)
+
+    def _advance(self, point: _Point, errors: _Errors, length: float, allowed: float) -> _Point:
+        """One of Mehrotra's predictor-corrector steps."""
+        weights = 1 / (1 + length * self._summed(point.price / point.room))
+        inverse = self._system.inverse(weights, length**-2)
+
+        def direction(wanted: Vector) -> _Point:
+            return self._direction(point, errors, wanted, length, weights, inverse, allowed)
+
+        products = point.room * point.price
+        affine = direction(-products)
+        reach = min(point.reach(affine), 1.0)
+        gap = point.gap
+        aim = gap * (point.plus(reach, affine).gap / gap) ** 3 if gap > 0 else 0.0
+        # A gap below what is needed would only shorten the steps that remove the errors.
+        aim = max(aim, min(gap, 0.3 * allowed**2 / length))
+        change = direction(aim / self._count - products - reach * affine.room * affine.price)
+        return point.plus(min(_TO_BOUNDARY * point.reach(change), 1.0), change)
+
+    def _direction(
+        self,
+        point: _Point,
+        errors: _Errors,
+        wanted: Vector,
+        length: float,
+        weights: Vector,
+        inverse: Operator,
+        allowed: float,
+    ) -> _Point:
+        """Newton's direction that removes the errors and changes room·price by `wanted`."""
+        A, transpose = self._A, self._transpose
+        pull = (wanted - point.price * errors.bounds) / point.room
+        force = self._summed(self._signs * pull) - errors.columns
+        y = conjugate_gradients(
+            lambda d: d / length**2 + A @ (weights * (transpose @ d)),
+            inverse,
+            errors.rows / length - A @ (weights * force),
+            0.3 * allowed / length**2,
+            _MOST_REFINEMENTS,
+        )
+        x = length * weights * (force + transpose @ y)
+        room = self._signs * x[self._columns] + errors.bounds
+        return _Point(x, y, room, (wanted - point.price * room) / point.room)
+
+    def _summed(self, by_bound: Vector) -> Vector:
+        return np.bincount(self._columns, by_bound, self._A.shape[1])
