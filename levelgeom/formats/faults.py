@@ -26,5 +26,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def unused_notice(number: int, first: str | bytes) -> str:
+    return (
+        f"no constraint or cost uses {counted(number, 'variable')} (first {quoted(first)}); "
+        "check that the name is not a misprint"
+    )
+
+
 def integrality_notice(number: int) -> str:
     return f"integrality of {counted(number, 'variable')} was dropped: this is the relaxation"

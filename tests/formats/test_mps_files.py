@@ -112,7 +112,6 @@ def test_a_marked_integer_without_bounds_is_binary():
         ("7.5", "-1e30", "line 16: .*no number meets"),
         ("RANGES", "RANGE", "line 18: unknown section 'RANGE'"),
         ("RANGES", "RHS", "line 18: a second RHS section"),
-        ("desk      2.5", "dusk      2.5", "line 21: unknown column 'dusk'"),
         ("desk      2.5", "desk", "line 21: the UP bound of 'desk' has no value"),
         ("FR bnd       scrap", "UP bnd desk 3", "line 22: the upper bound .* twice"),
         ("FR bnd ", "FR bnd2", "line 22: BOUNDS has a second set"),
@@ -146,5 +145,5 @@ def test_the_layout_that_was_meant_gives_the_message():
         parsed(
             edited(edited(MPS, "mix       1.0", "wood      1.0"), "bnd       scrap", "bnd scrap")
         )
-    with pytest.raises(InputError, match="line 21: unknown column 'dusk'"):
-        parsed(edited(MPS.replace("wood", "w od"), "desk      2.5", "dusk      2.5"))
+    with pytest.raises(InputError, match=r"line 21: .*'2,5'"):
+        parsed(edited(MPS.replace("wood", "w od"), "desk      2.5", "desk      2,5"))

@@ -4,8 +4,8 @@ import math
 import re
 
 from levelgeom.formats.bounds import Bounds
-from levelgeom.formats.faults import FormatError, counted, integrality_notice, quoted
-from levelgeom.formats.lp.scanner import NAME_ENDS, RELATION, WORD, Scanner
+from levelgeom.formats.faults import FormatError, integrality_notice, quoted, unused_notice
+from levelgeom.formats.lp.scanner import NAME_ENDS, RELATION, Scanner
 from rpdhg.arrays import Vector
 
 Sides = tuple[float | None, float | None]
@@ -39,24 +39,25 @@ class Declarations:
         scanner, line = self._scanner, self._scanner.line
         sides: Sides = None, None
         if (value := scanner.value()) is not None:
-            sides = sides_of(scanner.expect(RELATION, "<=, >= or ="), value, value_first=True)
-        name = scanner.expect(WORD, "a bound on a variable")
+            relation = scanner.take(RELATION) or scanner.refuse("<=, >= or =", after_number=True)
+            sides = sides_of(relation[0], value, value_first=True)
+        name = scanner.name("a bound on a variable")
         column = self._column(name, line)
         if value is None and scanner.take(_FREE):
             self._bounds.state(column, name, (-math.inf, math.inf), "free", line)
             return
         if value is None or scanner.peek(RELATION):
-            relation = scanner.expect(RELATION, f"<=, >=, = or free after {quoted(name)}")
+            second = scanner.expect(RELATION, f"<=, >=, = or free after {quoted(name)}")
             if (value := scanner.value()) is None:
                 scanner.refuse("a number")
-            sides = both_sides(sides, sides_of(relation, value), line)
+            sides = both_sides(sides, sides_of(second, value), line)
         if sides[1] is not None:  # "x free" and then "x <= 1" leaves no doubt.
             self._bounds.withdraw_upper(column, "free")
         self._bounds.state(column, name, sides, "bound", line)
 
     def read_integer(self) -> int:
         line = self._scanner.line
-        column = self._column(self._scanner.expect(WORD, "the name of a variable"), line)
+        column = self._column(self._scanner.name("the name of a variable"), line)
         self._integers.add(column)
         return column
 
@@ -79,16 +80,17 @@ class Declarations:
         return lower, upper
 
     def _check_unused(self, generated: bool, notices: list[str]) -> None:
-        """Programs declare variables that no row uses. From a person, one is likely a misprint.
+        """Programs declare variables that no row uses.
 
+        From a person, a bare word under General or Binary is likely a misprinted name or section.
         It cannot be one if every variable has its own declaration, which is how JuMP writes.
         """
         if not self._unused:
             return
-        name, line = self._unused[0]
+        bare = [word for word in self._unused if not self._bounds.mentions(self._columns[word[0]])]
         declared = (self._bounds.mentions(j) or j in self._binaries for j in self._columns.values())
-        if not generated and not all(declared):
+        if bare and not generated and not all(declared):
+            name, line = bare[0]
             cause = f"unknown variable {quoted(name)}: it is in no constraint and has no cost"
             raise FormatError(f"{cause}; if it is meant, give it a cost of 0", line)
-        unused = counted(len(self._unused), "variable")
-        notices.append(f"no constraint or cost uses {unused} (first {quoted(name)})")
+        notices.append(unused_notice(len(self._unused), self._unused[0][0]))

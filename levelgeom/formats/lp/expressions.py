@@ -5,10 +5,10 @@ from array import array
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 
 from levelgeom.formats import numbers
-from levelgeom.formats.entries import Entries
-from levelgeom.formats.faults import FormatError, quoted
+from levelgeom.formats.faults import FormatError, counted, quoted
 from levelgeom.formats.lp.scanner import (
     DIGITS,
     FORTRAN_EXPONENT,
@@ -34,6 +34,8 @@ class Expressions:
 
     def __init__(self, scanner: Scanner, at_section: Callable[[], object]) -> None:
         self.columns: dict[bytes, int] = {}
+        # The first term, with its line, that may be a name such as 1x or 7.
+        self.may_be_name: tuple[bytes, int] | None = None
         self._scanner, self._at_section = scanner, at_section
         self._rows, self._indices, self._lines = array("i"), array("i"), array("q")
         self._values = array("d")
@@ -61,6 +63,9 @@ class Expressions:
             value = sign_of(signs)
             if digits:
                 value *= numbers.coefficient(digits, line, numbers.INFINITE_FROM)
+            if digits and value and not self.may_be_name:
+                is_joined = name is None or term[0].endswith(digits + name)
+                self.may_be_name = (digits + (name or b""), line) if is_joined else None
             if name:
                 self._add(row, name, value, line)
             else:
@@ -101,16 +106,25 @@ class Expressions:
             self._values.append(value)
             self._lines.append(line)
 
-    def matrix(self, row_names: list[str], column_names: list[str]) -> Sparse:
+    def matrix(self, row_names: list[str], column_names: list[str], notices: list[str]) -> Sparse:
+        """Terms of one row in one variable are added up."""
         for letter, (word, line) in self._exponents.items():
             if letter in self.columns:
                 raise _ambiguous(word, line)
-        entries = Entries()
-        entries.add(*map(np.asarray, (self._rows, self._indices, self._values, self._lines)))
-        return entries.matrix(
-            (len(row_names), len(column_names)),
-            lambda i, j: f"the term in {quoted(column_names[j])} of {quoted(row_names[i])}",
-        )
+        rows, columns, values = map(np.asarray, (self._rows, self._indices, self._values))
+        matrix = sp.csr_array((values, (rows, columns)), shape=(len(row_names), len(column_names)))
+        if repeats := len(values) - matrix.nnz:
+            is_repeat = np.ones(len(values), dtype=bool)
+            keys = rows.astype(np.intp) * len(column_names) + columns
+            is_repeat[np.unique(keys, return_index=True)[1]] = False
+            first = int(is_repeat.argmax())
+            notices.append(
+                f"terms in the same variable are added up, for {counted(repeats, 'repeat')} (first "
+                f"{quoted(column_names[columns[first]])} in {quoted(row_names[rows[first]])}, "
+                f"line {self._lines[first]})"
+            )
+        matrix.eliminate_zeros()
+        return matrix
 
 
 def _ambiguous(word: bytes, line: int) -> FormatError:

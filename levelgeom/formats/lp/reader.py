@@ -2,14 +2,16 @@
 
 import math
 import re
+from collections import Counter
 
 import numpy as np
 
-from levelgeom.formats.faults import FormatError, quoted
+from levelgeom.formats.faults import FormatError, counted, quoted
 from levelgeom.formats.limits import Limits
 from levelgeom.formats.lp.declarations import Declarations, Sides, both_sides, sides_of
 from levelgeom.formats.lp.expressions import Expressions
 from levelgeom.formats.lp.scanner import (
+    DIGIT_HINT,
     LABEL,
     NAME_ENDS,
     RELATION,
@@ -52,6 +54,7 @@ _GENERATED = re.compile(
     rb"(?im)^\\(?:\*.*\*\\"
     rb"|[ \t]*+(?:ENCODING=|Problem name|LP format|(?:File )?written by|Created by))"
 )
+_PULP_HEADER = re.compile(rb"\\\* \S* \*\\\n")
 
 
 def looks_like_lp(head: bytes) -> bool:
@@ -68,6 +71,8 @@ def read_lp(text: bytes, name: str, limits: Limits) -> Model:
     reader = _Reader(Scanner(without_comments(text)))
     reader.read_objective()
     reader.read_sections()
+    if _PULP_HEADER.match(text):
+        reader.doubt_leading_digits()
     return reader.model(name, _GENERATED.search(text[:1000]) is not None, limits)
 
 
@@ -79,9 +84,10 @@ class _Reader:
         self._section = "objective"
         self._terms = Expressions(scanner, self._section_ahead)
         self._declarations = Declarations(scanner, self._terms.columns)
-        self._labels: dict[bytes, tuple[int, int]] = {}
+        self._labels: dict[int, bytes] = {}
         self._sides: list[tuple[float, float]] = []
         self._maximise, self._constant = False, 0.0
+        self._notices: list[str] = []
 
     def read_objective(self) -> None:
         scanner = self._scanner
@@ -143,10 +149,7 @@ class _Reader:
     def _read_row(self) -> None:
         scanner, line, row = self._scanner, self._scanner.line, len(self._sides) + 1
         if label := scanner.take(LABEL):
-            first = self._labels.setdefault(label[1], (row, line))
-            if first[0] != row:
-                cause = f"row {quoted(label[1])} is given twice, first on line {first[1]}"
-                raise FormatError(cause, line)
+            self._labels[row] = label[1]
         sides = self._leading_side()
         constant = self._terms.read(row)
         if sides == (None, None) or scanner.peek(RELATION):
@@ -169,14 +172,23 @@ class _Reader:
         value = scanner.value() or 0.0
         return sides_of(scanner.expect(RELATION, "<=, >= or ="), value, value_first=True)
 
+    def doubt_leading_digits(self) -> None:
+        """PuLP writes no constant in a sum and no number joined to a name, but allows any name."""
+        if self._terms.may_be_name:
+            word, line = self._terms.may_be_name
+            self._notices.append(
+                f"{quoted(word)} on line {line} is read as a constant or a coefficient, since "
+                f"{DIGIT_HINT}; if it is a variable, rename it"
+            )
+
     def model(self, name: str, generated: bool, limits: Limits) -> Model:
         columns = [column.decode() for column in self._terms.columns]
         if not columns:
             raise FormatError("the model is empty: it has no variables")
         limits.require_dimension(len(columns), "variables")
         limits.require_dimension(len(self._sides), "rows")
-        rows, notices = self._row_names(), list[str]()
-        matrix = self._terms.matrix(["the objective", *rows], columns)
+        rows, notices = self._row_names(), self._notices
+        matrix = self._terms.matrix(["the objective", *rows], columns, notices)
         sign = -1.0 if self._maximise else 1.0
         row_lower, row_upper = np.array(self._sides).reshape(-1, 2).T
         lower, upper = self._declarations.vectors(columns, generated, notices)
@@ -187,13 +199,26 @@ class _Reader:
         return Model(name, program, columns, rows, self._maximise, notices=tuple(notices))
 
     def _row_names(self) -> list[str]:
-        labelled = {row: label for label, (row, _) in self._labels.items()}
-        names = []
+        """Distinct names. The second row that is labelled cap becomes cap#2."""
+        labels, uses = set(self._labels.values()), Counter[bytes]()
+        names, renamed = [], []
         for row in range(1, len(self._sides) + 1):
-            name = labelled.get(row, b"c%d" % row)
-            while row not in labelled and name in self._labels:
+            label = self._labels.get(row)
+            if label is None:
+                name = b"c%d" % row
+            else:
+                uses[label] += 1
+                name = label if uses[label] == 1 else b"%s#%d" % (label, uses[label])
+            while name != label and name in labels:
                 name += b"_"
+            if label not in (None, name):
+                renamed.append(name)
             names.append(name.decode())
+        if renamed:
+            self._notices.append(
+                f"an earlier row's name is used again by {counted(len(renamed), 'row')}; every row "
+                f"is kept, and the first repeat is called {quoted(renamed[0])}"
+            )
         return names
 
 

@@ -19,6 +19,7 @@ WORD = re.compile(b"(?!" + _INFINITE + b")" + NAME)
 LABEL = re.compile(rb"((?:[^\s:<>=]){1,1024}+)[ \t]*+::?")
 RELATION = re.compile(rb"<=?|>=?|=[<>=]?")
 VALUE = re.compile(b"(%s)(%s(?:%s)?|%s)" % (SIGNS, DIGITS, FORTRAN_EXPONENT, _INFINITE))
+DIGIT_HINT = "a name cannot begin with a digit or a point"
 _BLANKS = re.compile(rb"\s*+")
 _COMMENT = re.compile(rb"\\.*")
 
@@ -59,13 +60,19 @@ class Scanner:
     def expect(self, pattern: re.Pattern[bytes], what: str) -> bytes:
         return (self.take(pattern) or self.refuse(what))[0]
 
+    def name(self, what: str) -> bytes:
+        return (self.take(WORD) or self.refuse(what, may_be_name=True))[0]
+
     def value(self) -> float | None:
         """A signed number, which may be infinite."""
         line = self.line
         match = self.take(VALUE)
         return None if match is None else sign_of(match[1]) * numbers.real(match[2], line)
 
-    def refuse(self, expected: str) -> NoReturn:
+    def refuse(
+        self, expected: str, *, may_be_name: bool = False, after_number: bool = False
+    ) -> NoReturn:
+        """The keywords say that what comes next, or the number just taken, may begin a name."""
         if self.exhausted:
             line = self.line - self.text.endswith(b"\n")
             raise FormatError("the file ends without End: it is cut short", line)
@@ -74,8 +81,8 @@ class Scanner:
             raise FormatError(f"quadratic terms are not supported: {quoted(found)}", self.line)
         if found.startswith((b"->", b"<->", b"<-")):
             raise FormatError("indicator constraints are not supported", self.line)
-        is_numeric = expected.startswith("+") and found[:1] in b".0123456789"
-        hint = "; a name cannot begin with a digit or a point" if is_numeric else ""
+        is_numeric = (may_be_name or expected.startswith("+")) and found[:1] in b".0123456789"
+        hint = f"; {DIGIT_HINT}" if is_numeric or after_number else ""
         raise FormatError(f"expected {expected}, found {quoted(found)}{hint}", self.line)
 
 

@@ -96,6 +96,7 @@ class Sections:
         shaped = (lines.count >= 2) & (lines.count <= 4)
         lines.require(shaped, "a bound's type, set, column and value")
         self._bounds.read(lines)
+        self._limits.require_dimension(len(self._columns), "columns")
 
     def _read_row_values(self, lines: Lines, section: str, entries: Entries) -> None:
         lines = self._without_comments(lines, lines.count > 2)

@@ -16,7 +16,8 @@ from levelgeom.formats.limits import Limits
 _HEADER_BYTES = 128
 _ARRAY, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
-_CELL, _STRUCT, _SPARSE = 1, 2, 5
+_TEXT_TYPES = {1, 2, 4, 16, 17, 18}
+_CELL, _STRUCT, _TEXT, _SPARSE = 1, 2, 4, 5
 _NUMBER_CLASSES = range(6, 16)
 _DEEPEST = 4
 _DAMAGED = "the MATLAB file is damaged or cut short"
@@ -109,13 +110,20 @@ def _check_array(body: memoryview, order: str, name: str, limits: Limits, depth:
     limits.require_dimension(max(shape), f"rows or columns of {name}")
     if is_complex:
         raise FormatError(f"{name} is complex, and complex data are not supported")
-    if array_class == _STRUCT:
-        if math.prod(shape) != 1:
+    size, is_field = math.prod(shape), depth > 0
+    if array_class == _STRUCT or (array_class == _CELL and is_field):
+        members = parts[2:] if array_class == _STRUCT else parts
+        if array_class == _STRUCT and size != 1 and (size or not is_field):
             raise FormatError(f"{name} must be a single structure")
-        for kind, field in parts[2:]:
+        if array_class == _CELL and len(members) != size:
+            raise FormatError(_DAMAGED)
+        for kind, member in members:
             if kind != _ARRAY:
                 raise FormatError(_DAMAGED)
-            _check_array(field, order, name, limits, depth + 1)
+            _check_array(member, order, name, limits, depth + 1)
+    elif array_class == _TEXT and is_field and not size:
+        if len(parts) != 1 or parts[0][0] not in _TEXT_TYPES or len(parts[0][1]):
+            raise FormatError(_DAMAGED)
     elif array_class == _SPARSE or array_class in _NUMBER_CLASSES:
         expected = 3 if array_class == _SPARSE else 1
         if len(parts) != expected or any(kind not in _NUMBER_TYPES for kind, _ in parts):

@@ -108,14 +108,14 @@ def _constraints(variables: dict[str, Any], rows: int, columns: int) -> Sparse:
 def _domains(K: Any, limits: Limits) -> Domains:
     if sp.issparse(K) or K.dtype.names is None:
         raise FormatError("K must be a structure with some of the fields f, l, q, r and s")
-    sizes = {field: _flat(f"K.{quoted(field)[1:-1]}", K[field].item()) for field in K.dtype.names}
-    for field, values in sizes.items():
-        if field not in _FIELDS and values.any():
+    given = {field: K[field].item() for field in K.dtype.names if not _is_blank(K[field])}
+    for field in given:
+        if field not in _FIELDS:
             kind = "complex data are" if field.endswith("complex") else "this field is"
             raise FormatError(f"K has the field {quoted(field)}; {kind} not supported")
     domains = []
     for field, domain in _FIELDS.items():
-        values = sizes.get(field, np.zeros(0))
+        values = _flat(f"K.{field}", given[field]) if field in given else np.zeros(0)
         if (values < 0).any() or (values % 1).any() or (field == "r" and 1 in values):
             least = 2 if field == "r" else 0
             raise FormatError(f"K.{field} must hold whole numbers of at least {least}")
@@ -123,6 +123,19 @@ def _domains(K: Any, limits: Limits) -> Domains:
         domains += [(domain, int(size)) for size in values if size]
     limits.require_dimension(dimension(domains), "variables")
     return domains
+
+
+def _is_blank(value: Any) -> bool:
+    """Whether it holds nothing but zeros, as do the fields that YALMIP adds to every K."""
+    if value is None:  # A structure with no fields.
+        return True
+    if sp.issparse(value):
+        return not value.data.any()
+    if value.dtype.names:
+        return all(_is_blank(value[field]) for field in value.dtype.names)
+    if value.dtype.kind == "O":
+        return all(map(_is_blank, value.flat))
+    return not (value.size and value.any())
 
 
 def _folding(scalars: int, orders: list[int], size: int) -> Sparse:
