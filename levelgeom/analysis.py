@@ -27,6 +27,7 @@ from levelgeom.results.measurement import Measurement
 from levelgeom.reweighting import reweighted
 from levelgeom.runs import STOPPED_BY, require_device, run_fast, run_paper
 from levelgeom.sources import model_for_job
+from levelgeom.threads import obeys_threads
 
 _Pairs = tuple[tuple[float, float], ...]
 
@@ -40,6 +41,7 @@ _SECONDS_TO_EXPLAIN = 5.0
 DEFAULT_RUN_SECONDS = 20.0
 
 
+@obeys_threads
 def analyze(
     model: Any = None,
     eps: Numbers = DEFAULT_EPS,

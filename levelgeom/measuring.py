@@ -27,6 +27,7 @@ from levelgeom.results.base import Result, Status
 from levelgeom.results.measurement import Change, InstanceSummary, Measurement, MissingInterior
 from levelgeom.reweighting import reweighted
 from levelgeom.sources import model_for_job
+from levelgeom.threads import obeys_threads
 from rpdhg.cones import Product
 
 _AnyResult = TypeVar("_AnyResult", bound=Result)
@@ -61,6 +62,7 @@ class Request:
             raise InputError("a certificate is checked against the model itself: theta must be 1")
 
 
+@obeys_threads
 def measure(
     model: Any,
     deltas: Numbers | None = None,

@@ -27,6 +27,7 @@ from levelgeom.results.base import Status
 from levelgeom.results.solution import Solution
 from levelgeom.runs import STOPPED_BY, require_device, run_fast, run_paper
 from levelgeom.sources import model_for_job
+from levelgeom.threads import obeys_threads
 from rpdhg.arrays import Vector
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ _SECONDS_FOR_A_STATUS = 10.0
 _FAST_LIMITS = {"time": "time_limit", "iterations": "iteration_limit", "stopped": "interrupted"}
 
 
+@obeys_threads
 def solve(
     model: Any,
     method: Method = "paper",

@@ -19,6 +19,7 @@ from levelgeom.measuring import Request, reduce_model, with_measures
 from levelgeom.options import at_most, positive, start_budget
 from levelgeom.results.explanation import Cause, Explanation
 from levelgeom.sources import model_for_job
+from levelgeom.threads import obeys_threads
 from rpdhg.spectrum import weakest_row_combination
 
 _MEASURING_SHARE = 0.75
@@ -27,6 +28,7 @@ _SECONDS_FOR_A_PART = 10.0
 _NOTABLE = 10.0
 
 
+@obeys_threads
 def explain(
     model: Any,
     delta: float | None = None,

@@ -10,6 +10,7 @@ from levelgeom.budget import Budget
 from levelgeom.cones import cone_product
 from levelgeom.instance import Instance
 from levelgeom.measures.results import Level
+from levelgeom.threads import allowed_threads
 from rpdhg.arrays import Indices, Vector
 from rpdhg.cones import Nonnegative
 
@@ -84,7 +85,7 @@ def _solved_multipliers(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            problem.solve(solver=cp.CLARABEL, **limit)
+            problem.solve(solver=cp.CLARABEL, max_threads=allowed_threads(), **limit)
     except cp.SolverError:
         return None
     if link.dual_value is None or depth.value is None:

@@ -19,12 +19,14 @@ from levelgeom.options import RestartNorm, SolverOptions, at_most, positive, sta
 from levelgeom.reductions import reduce
 from levelgeom.results.improvement import Applied, Count, Improvement, Standing, helped, step_cut
 from levelgeom.sources import model_for_job
+from levelgeom.threads import obeys_threads
 
 _PRECISION = 0.01
 # With no limit of the user's, each run of the solver gets this long.
 _DEFAULT_RUN_SECONDS = 20.0
 
 
+@obeys_threads
 def improve(
     model: Any,
     out: Where | None = None,

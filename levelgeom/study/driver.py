@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from levelgeom.budget import Budget, Progress
-from levelgeom.cores import usable_cores
 from levelgeom.errors import InputError
 from levelgeom.formats import Limits
 from levelgeom.options import (
@@ -27,6 +26,7 @@ from levelgeom.study.files import write_study
 from levelgeom.study.jobs import Job, Paths, model_files
 from levelgeom.study.pools import Pending, Pool, cluster_pool, local_pool
 from levelgeom.study.records import Record, as_row, failure, record_path
+from rpdhg.cores import usable_cores
 
 _SECONDS_BETWEEN_LOOKS = 0.1
 

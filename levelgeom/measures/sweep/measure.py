@@ -9,7 +9,6 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from levelgeom.budget import Budget
-from levelgeom.cores import usable_cores
 from levelgeom.instance import Instance
 from levelgeom.measures.exact import measure_exactly
 from levelgeom.measures.level_set import Geometry
@@ -18,6 +17,7 @@ from levelgeom.measures.results import Measures
 from levelgeom.measures.sweep.plan import Plan
 from levelgeom.measures.sweep.tasks import run_tasks
 from rpdhg.cones import Nonnegative
+from rpdhg.cores import usable_cores
 
 # With no time limit, narrowing ends this much processor time after the first finite brackets,
 # plus half of what those took. Several δ, if asked for by value, get up to three times as much.
