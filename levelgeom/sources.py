@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from levelgeom import formats
+from levelgeom.dust import without_dust
 from levelgeom.examples import DEFAULT_EXAMPLE, EXAMPLES
 from levelgeom.model import Model
 
@@ -24,5 +25,8 @@ def read(source: Any = None, *, limits: formats.Limits | None = None) -> Model:
 
 
 def model_for_job(source: Any) -> Model:
-    """The model that a job works on. Every job takes it from here, so that they all agree."""
-    return read(source)
+    """The model that a job works on. Every job takes it from here, so that they all agree.
+
+    Rounding dust in its data is set to zero, with a notice. A second call changes nothing.
+    """
+    return without_dust(read(source))
