@@ -12,11 +12,9 @@ import numpy as np
 from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
 from levelgeom.forecast.normal_system import NormalSystem, Operator, conjugate_gradients
-from levelgeom.forecast.step import BoundedProgram, Move, Start
+from levelgeom.forecast.step import ACCURACY, BoundedProgram, Move, Start
 from rpdhg.arrays import Vector
 
-# The error allowed in a move, and in its residual, as a share of each.
-ACCURACY = 0.05
 # How far a guess is pushed off its bounds, as a share of the move's expected distance.
 _PUSH = 1.0
 _MOST_ITERATIONS = 80
@@ -142,4 +140,4 @@ class InteriorSolver:
         return _Point(x, y, room, (wanted - point.price * room) / point.room)
 
     def _summed(self, by_bound: Vector) -> Vector:
-        return np.bincount(self._columns, by_bound, self._A.shape[1])
+        return np.asarray(np.bincount(self._columns, by_bound, self._A.shape[1]), dtype=float)

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from levelgeom.budget import Budget
-from levelgeom.forecast.epoch import BeyondReachError, Epoch
+from levelgeom.cones import cone_product
+from levelgeom.forecast.epoch import Epoch
 from levelgeom.forecast.interior import InteriorSolver
+from levelgeom.forecast.smoothing import SmoothingSolver
 from levelgeom.forecast.step import BoundedProgram, StepSolver
 from levelgeom.forecast.walk import Walk
 from rpdhg.program import Program
@@ -17,14 +19,16 @@ _BETA = math.exp(-1)
 
 def paper_epochs(program: Program, tau: float, sigma: float, budget: Budget) -> Iterator[Epoch]:
     """The modelled restart points of rPDHG from 0. They end only by BeyondReachError."""
-    if not program.cone.is_orthant:
-        raise BeyondReachError("curved cones are not forecast yet")
     general, step = program.general(), math.sqrt(tau * sigma)
     # In these units ‖A‖ ≤ 1, and k steps average to a proximal step of length k/2.
     bounded = BoundedProgram(
         step * program.A, step * program.b, step * program.c, general.lower, general.upper
     )
-    solver: StepSolver = InteriorSolver(bounded, budget)
+    solver: StepSolver = (
+        InteriorSolver(bounded, budget)
+        if program.cone.is_orthant
+        else SmoothingSolver(bounded.A, cone_product(program.cone), budget)
+    )
     walk = Walk(bounded, solver, np.zeros(len(program.c)), math.sqrt(sigma / tau))
     steps, length = 0.0, 0.5
     while True:

@@ -15,6 +15,9 @@ import numpy as np
 
 from rpdhg.arrays import Sparse, Vector
 
+# The error allowed in a move, and in its residual, as a share of each.
+ACCURACY = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Start:

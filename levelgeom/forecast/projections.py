@@ -1,0 +1,190 @@
+"""Smoothed projections on each family of cones, with their derivatives.
+
+On a symmetric cone, each eigenvalue λ becomes the positive root p of p·(p − λ) = `smoothing`. That
+minimises the distance plus a multiple of the barrier. The exponential cones are not smoothed.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from levelgeom.cones.base import dot
+from levelgeom.cones.exponential import ExponentialFamily
+from levelgeom.cones.nonnegative import NonnegativeFamily
+from levelgeom.cones.second_order import SecondOrderFamily
+from levelgeom.cones.semidefinite import SemidefiniteFamily
+from rpdhg.arrays import Matrix, Sparse, Vector
+from rpdhg.cones.exponential import project_exponential
+
+# Up to this order, a semidefinite block's derivative is stored as a dense matrix.
+_LARGEST_STORED_ORDER = 6
+# The operations that the Gram matrices of a family of larger blocks may take.
+_MOST_GRAM_WORK = 4e9
+
+
+class Image(NamedTuple):
+    """A·J·Aᵀ for a derivative J, as gram + columns·diag(weights)·columnsᵀ.
+
+    If there are `normals`, the second term acts only on their null space.
+    """
+
+    columns: Sparse
+    weights: Vector
+    normals: Sparse | None = None
+    gram: Sparse | None = None
+
+
+class Projection(ABC):
+    """Of an array with one block to a row."""
+
+    point: Matrix
+
+    @abstractmethod
+    def derivative(self, change: Matrix) -> Matrix: ...
+
+    @abstractmethod
+    def image(self, A: Sparse) -> Image:
+        """For the columns of A on these blocks. It may be rough, since it only preconditions."""
+
+
+def smoothed(values: Matrix, smoothing: float) -> tuple[Matrix, Matrix]:
+    """The positive root p of p·(p − value) = smoothing, and the spread 2p − value."""
+    spread = np.sqrt(values**2 + 4 * smoothing)
+    larger = (np.abs(values) + spread) / 2
+    return np.where(values > 0, larger, smoothing / larger), spread
+
+
+def _block_diagonal(blocks: Matrix) -> Sparse:
+    count, rows, columns = blocks.shape
+    places = np.arange(count), np.arange(count + 1)
+    return sp.csr_array(sp.bsr_array((blocks, *places), shape=(count * rows, count * columns)))
+
+
+class _OnOrthant(Projection):
+    def __init__(self, family: NonnegativeFamily, v: Matrix, smoothing: float) -> None:
+        self.point, spread = smoothed(v, smoothing)
+        self._slopes = self.point / spread
+
+    def derivative(self, change: Matrix) -> Matrix:
+        return self._slopes * change
+
+    def image(self, A: Sparse) -> Image:
+        return Image(A, self._slopes.ravel())
+
+
+class _OnSecondOrder(Projection):
+    """The derivative has one slope along each of two opposite rays, and a third across them."""
+
+    def __init__(self, family: SecondOrderFamily, v: Matrix, smoothing: float) -> None:
+        radius = np.linalg.norm(v[:, 1:], axis=1, keepdims=True)
+        self._heading = v[:, 1:] / np.where(radius > 0, radius, 1.0)
+        self._heading[radius[:, 0] == 0, 0] = 1.0
+        ray = np.hstack([np.ones_like(radius), self._heading]) / np.sqrt(2)
+        self._rays = np.stack([ray, ray * family.signs], axis=-1)
+        roots, spread = smoothed((v[:, :1] + radius * [1, -1]) / np.sqrt(2), smoothing)
+        self.point = dot(self._rays, roots[:, None])
+        self._along = roots / spread
+        self._across = roots.sum(axis=1, keepdims=True) / spread.sum(axis=1, keepdims=True)
+
+    def derivative(self, change: Matrix) -> Matrix:
+        parts = np.einsum("ki,kij->kj", change, self._rays) * (self._along - self._across)
+        return self._across * change + dot(self._rays, parts[:, None])
+
+    def image(self, A: Sparse) -> Image:
+        count, size = self.point.shape
+        tails = np.arange(count * size) % size > 0
+        return Image(
+            sp.hstack([A @ _block_diagonal(self._rays), A[:, tails]], format="csr"),
+            np.append(self._along, np.repeat(self._across, size - 1)),
+            sp.hstack([sp.csr_array((count, 2 * count)), _block_diagonal(self._heading[:, None])]),
+        )
+
+
+class _OnSemidefinite(Projection):
+    """In the basis of eigenvectors, the derivative multiplies each entry by its own slope."""
+
+    def __init__(self, family: SemidefiniteFamily, v: Matrix, smoothing: float) -> None:
+        self._family = family
+        values, self._basis = np.linalg.eigh(family.matrices(v))
+        roots, spread = smoothed(values, smoothing)
+        self.point = family.triangles((self._basis * roots[:, None]) @ self._basis.mT)
+        self._slopes = (roots[:, None] + roots[..., None]) / (spread[:, None] + spread[..., None])
+
+    def derivative(self, change: Matrix) -> Matrix:
+        family, basis = self._family, self._basis
+        rotated = basis.mT @ family.matrices(change) @ basis
+        return family.triangles(basis @ (self._slopes * rotated) @ basis.mT)
+
+    def image(self, A: Sparse) -> Image:
+        family, basis = self._family, self._basis
+        slopes = self._slopes[:, family.rows, family.columns]
+        if family.order <= _LARGEST_STORED_ORDER:
+            units = family.matrices(np.eye(family.size))
+            axes = family.triangles(basis[:, None] @ units @ basis[:, None].mT)
+            return Image(A @ _block_diagonal(axes.mT), slopes.ravel())
+        by_column = A.tocsc()
+        blocks = [by_column[:, k * family.size :][:, : family.size] for k in range(family.count)]
+        touched = [np.unique(block.indices) for block in blocks]
+        work = sum(len(rows) * family.size * (len(rows) + 8 * family.order) for rows in touched)
+        if work > _MOST_GRAM_WORK:
+            return Image(A, np.repeat(slopes.mean(axis=1), family.size))
+        entries = []
+        for block, rows, axes, own in zip(blocks, touched, basis, slopes, strict=True):
+            root = family.triangles(axes.T @ family.matrices(block[rows].toarray()) @ axes)
+            root *= np.sqrt(own)
+            entries.append((root @ root.T, np.repeat(rows, len(rows)), np.tile(rows, len(rows))))
+        values, *places = (np.concatenate(part, axis=None) for part in zip(*entries, strict=True))
+        gram = sp.csr_array((values, places), shape=(A.shape[0], A.shape[0]))
+        return Image(A[:, :0], np.zeros(0), gram=gram)
+
+
+class _OnExponential(Projection):
+    """On the curved boundary, the slope is 1 along the ray, 0 along the normal and less across."""
+
+    def __init__(self, family: ExponentialFamily, v: Matrix, smoothing: float) -> None:
+        # By Moreau, the projection on the dual cone is minus the polar part of −v.
+        self._dual = family.maps[0, 0, 1] != 0
+        self._inner, self._outer = (v * (-1 if self._dual else 1) for _ in range(2))
+        inner, outer = self._inner.ravel(), -self._outer.ravel()
+        for start in range(0, v.size, 3):
+            project_exponential(inner, start, False)
+            project_exponential(outer, start, True)
+        self._outer = -outer.reshape(v.shape)
+        self.point = -self._outer if self._dual else self._inner
+
+    @cached_property
+    def _frame(self) -> tuple[Matrix, Matrix]:
+        """The derivative's eigenvectors, as columns, and its slopes."""
+        inner, outer = self._inner, self._outer
+        axes, slopes = np.tile(np.eye(3), (len(inner), 1, 1)), 1.0 * (outer == 0)
+        slopes[~inner.any(axis=1)] = 0.0
+        curved = (inner[:, 1] > 0) & (outer[:, 0] > 0)
+        ray, normal = (
+            part[curved] / np.linalg.norm(part[curved], axis=1, keepdims=True)
+            for part in (inner, outer)
+        )
+        across = np.cross(ray, normal)
+        r, s, _ = inner[curved].T
+        bend = outer[curved, 0] * (across[:, 0] - r / s * across[:, 1]) ** 2
+        axes[curved] = np.stack([ray, normal, across], axis=-1)
+        slopes[curved] = np.stack([np.ones(len(s)), np.zeros(len(s)), s / (s + bend)], axis=-1)
+        return axes, 1 - slopes if self._dual else slopes
+
+    def derivative(self, change: Matrix) -> Matrix:
+        axes, slopes = self._frame
+        return dot(axes, (slopes * dot(axes.mT, change[:, None]))[:, None])
+
+    def image(self, A: Sparse) -> Image:
+        axes, slopes = self._frame
+        return Image(A @ _block_diagonal(axes), slopes.ravel())
+
+
+PROJECTIONS: dict[type, Any] = {
+    NonnegativeFamily: _OnOrthant,
+    SecondOrderFamily: _OnSecondOrder,
+    SemidefiniteFamily: _OnSemidefinite,
+    ExponentialFamily: _OnExponential,
+}
