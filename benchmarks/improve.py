@@ -27,7 +27,7 @@ from levelgeom.improve import load_map
 from levelgeom.improve.assessment import count_steps
 from levelgeom.improve.output import Destination
 from levelgeom.improve.remedies import Remedies
-from levelgeom.improve.rescaled import Rescaled
+from levelgeom.instance import Instance
 from levelgeom.model import Model
 from levelgeom.options import SolverOptions
 from levelgeom.reductions import reduce
@@ -106,16 +106,16 @@ class Case:
         self.cost, self.factorisations = time.process_time() - began, applied.factorisations
         self.fill = rescaled.program.A.nnz / instance.program.A.nnz
         destination = Destination.checked(folder / "improved.mps", None, None)
-        destination.write(rescaled, instance)
+        destination.write(rescaled)
         improved, back = read(destination.model_path), load_map(destination.map_path)
 
-        def paper(side: Rescaled, limit: int, cost: float) -> Run:
+        def paper(side: Instance, limit: int, cost: float) -> Run:
             began, options = time.process_time(), SolverOptions(max_iterations=limit, threads=1)
-            count = count_steps(side, instance, EPS, options, Budget())
+            count = count_steps(side, EPS, options, Budget())
             return Run(count.iterations, count.finished, cost + time.process_time() - began)
 
         shorter = int(SHORTER * steps)
-        before = paper(Rescaled.unchanged(instance), steps, 0.0)
+        before = paper(instance, steps, 0.0)
         self.runs = {"paper": [before, paper(rescaled, shorter, self.cost)]}
         self.errors: dict[str, list[float]] = {}
         for name, solver in SOLVERS.items():

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from levelgeom.errors import InputError as InputError
     from levelgeom.explain import explain as explain
     from levelgeom.figures import figures as figures
+    from levelgeom.forecasting import forecast as forecast
     from levelgeom.formats import Limits as Limits
     from levelgeom.formats import from_arrays as from_arrays
     from levelgeom.formats import write_cbf as write_cbf
@@ -27,12 +28,14 @@ if TYPE_CHECKING:
     from levelgeom.results.analysis import Tolerance as Tolerance
     from levelgeom.results.explanation import Explanation as Explanation
     from levelgeom.results.figures import Figures as Figures
+    from levelgeom.results.forecast import Forecast as Forecast
     from levelgeom.results.improvement import Improvement as Improvement
     from levelgeom.results.loading import load as load
     from levelgeom.results.measurement import Measurement as Measurement
     from levelgeom.results.solution import Solution as Solution
     from levelgeom.results.study import Study as Study
     from levelgeom.results.verification import Verification as Verification
+    from levelgeom.scaling import Scaling as Scaling
     from levelgeom.solving import solve as solve
     from levelgeom.sources import read as read
     from levelgeom.study import study as study
@@ -43,12 +46,14 @@ _HOMES = {
     "Bracket": "measures.bracket",
     "Figures": "results.figures",
     "Explanation": "results.explanation",
+    "Forecast": "results.forecast",
     "Improvement": "results.improvement",
     "InputError": "errors",
     "Level": "measures.results",
     "Limits": "formats",
     "Measurement": "results.measurement",
     "Model": "model",
+    "Scaling": "scaling",
     "Solution": "results.solution",
     "SolutionMap": "improve",
     "Study": "results.study",
@@ -57,6 +62,7 @@ _HOMES = {
     "analyze": "analysis",
     "explain": "explain",
     "figures": "figures",
+    "forecast": "forecasting",
     "from_arrays": "formats",
     "improve": "improve",
     "load": "results.loading",

@@ -15,6 +15,9 @@ from levelgeom.measures.results import Level, Measures
 _NEAR_THE_LIMIT = 1.001
 # The middle of a wider bracket follows the method that bounded it more than the true value.
 _WIDEST_FITTED = 10.0
+# The optimum that was found stands for the true one, to within the rest of this share.
+_TRUSTED_SHARE = 0.99
+_LEAST_GAIN = 1e-300
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,21 @@ class Envelope:
 
     steps: float
     delta: float | None
+
+
+@dataclass(frozen=True)
+class KktGains:
+    """The most that a unit of E_cons adds to the model's relative residuals, and to its gap."""
+
+    residual: float
+    objective: float
+
+    def sufficient(self, eps: float, min_norm: Bracket, optimum: float) -> tuple[float, float]:
+        """An (ε_cons, ε_gap) on the instance that implies a relative KKT error of `eps`."""
+        gap = eps * _TRUSTED_SHARE * (1 + 2 * abs(optimum)) / (1 + 4 * eps)
+        gains = (self.residual / eps, (2 * math.sqrt(2) * min_norm.upper + self.objective) / gap)
+        cons = 1 / max(*gains, _LEAST_GAIN)
+        return cons, max(gap - self.objective * cons, 2 * math.sqrt(2) * min_norm.upper * cons)
 
 
 def shape_ratio(level: Level) -> Bracket:

@@ -2,12 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Protocol
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 from levelgeom.model import Model
 from rpdhg.arrays import Indices, Vector
 from rpdhg.program import Program
 from rpdhg.row_space import RowSpace
+
+if TYPE_CHECKING:
+    from levelgeom.reductions.transform import Transform
+    from rpdhg.spectrum import Spectrum
+
+_MOST_LSQR_STEPS = 2000
 
 
 class PrimalDual(NamedTuple):
@@ -16,6 +23,16 @@ class PrimalDual(NamedTuple):
     x: Vector
     y: Vector
     s: Vector
+
+
+class Anchor(NamedTuple):
+    """The equations as A(x − `point`) = `b`, where x − `point` has the model's own values.
+
+    Shifting a bound of −1e19 to zero leaves no digit of the model in Ax = b. This form keeps them.
+    """
+
+    point: Vector
+    b: Vector
 
 
 class Origin(NamedTuple):
@@ -74,6 +91,8 @@ class Instance:
     `optimum` is approximate (basic for an LP) and `interior` is strictly feasible. The y of both
     belongs to `sparse_cost`. Every instance of status "ok" has an optimum, and one with a curved
     cone also has `interior`. `slater_proof` is what `reductions.replay` rebuilds it from.
+
+    `transforms` are the rescalings since then, whose ways back are the last of the `steps`.
     """
 
     model: Model
@@ -91,12 +110,49 @@ class Instance:
     found_optimum: PrimalDual | None = None
     interior: PrimalDual | None = None
     slater_proof: Mapping[str, Vector] = field(default_factory=dict)
+    anchor: Anchor | None = None
+    transforms: "tuple[Transform, ...]" = ()
+    before_transforms: "Instance | None" = None
+    with_sparse_rows: "Instance | None" = None
+
+    @property
+    def unscaled(self) -> "Instance":
+        return self.before_transforms or self
+
+    @property
+    def geometry(self) -> "Instance":
+        """An instance with the same level sets, and sparse rows where a transform filled ours."""
+        return self.with_sparse_rows or self
+
+    @cached_property
+    def spectrum(self) -> "Spectrum":
+        from rpdhg.spectrum import spectrum
+
+        return spectrum(self.program.A, self.row_space)
+
+    @property
+    def projected_constant(self) -> float:
+        """What `constant` is beside `program.c`."""
+        return self.constant + float(self.program.b @ self.cost_multipliers)
 
     @property
     def optimum(self) -> PrimalDual:
         if self.found_optimum is None:
             raise ValueError("this instance was made without solving it")
         return self.found_optimum
+
+    @property
+    def solver_optimum(self) -> tuple[Vector, Vector]:
+        """The optimum as PDHG sees it: y belongs to `program.c`, and is the shortest that does."""
+        x, y, _ = self.optimum
+        y, A = y - self.cost_multipliers, self.program.A
+        if self.row_space.rank < y.size:
+            # PDHG keeps y in the range of A. Any y with the same Aᵀy is as optimal.
+            from scipy.sparse.linalg import lsqr
+
+            guess = lsqr(A.T, A.T @ y, atol=1e-12, btol=1e-12, iter_lim=_MOST_LSQR_STEPS)[0]
+            y = guess + self.row_space.multipliers(A.T @ (y - guess))
+        return x, y
 
     @property
     def independent_rows(self) -> Indices:
@@ -111,12 +167,6 @@ class Instance:
         for step in reversed(self.steps):
             x = step.point_back(x)
         return x
-
-    def model_direction(self, direction: Vector) -> Vector:
-        """The change in `model.program`'s variables along a primal direction."""
-        for step in reversed(self.steps):
-            direction = step.direction_back(direction)
-        return direction
 
     def model_duals(self, y: Vector, *, projected: bool = True) -> Vector:
         """The multipliers of `model.program`'s rows, whose reduced costs are c − Aᵀy.

@@ -3,7 +3,6 @@
 import math
 import os
 import threading
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,26 +10,27 @@ from typing import Any, TypeVar
 
 from levelgeom.bounds import growth_exponent
 from levelgeom.budget import Budget, Progress
-from levelgeom.errors import InputError, OutOfTimeError
 from levelgeom.instance import Instance
+from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.results import Level, Measures
-from levelgeom.model import Model
 from levelgeom.options import (
     Numbers,
+    Theta,
     all_positive,
+    checked_theta,
     positive,
     require_count,
     require_output_file,
     start_budget,
 )
-from levelgeom.results.base import Result, Status
-from levelgeom.results.measurement import Change, InstanceSummary, Measurement, MissingInterior
-from levelgeom.reweighting import reweighted
+from levelgeom.preparing import NO_ANSWER, failed, prepare
+from levelgeom.results.base import Status
+from levelgeom.results.measurement import Measurement
+from levelgeom.scaling import ScalingChoice, checked_scaling
 from levelgeom.sources import model_for_job
 from levelgeom.threads import obeys_threads
-from rpdhg.cones import Product
 
-_AnyResult = TypeVar("_AnyResult", bound=Result)
+_Measured = TypeVar("_Measured", bound=Measurement)
 
 # The share of the measuring time that is kept for the picture of the level set.
 _SHADOW_SHARE = 0.1
@@ -42,7 +42,6 @@ class Request:
 
     deltas: tuple[float, ...] | None = None
     precision: float = 1e-3
-    theta: float = 1.0
     threads: int | None = None
     certificate: Path | None = None
     details: bool = False
@@ -56,10 +55,7 @@ class Request:
 
     def __post_init__(self) -> None:
         positive("precision", self.precision)
-        positive("theta", self.theta)
         require_count("threads", self.threads)
-        if self.certificate is not None and self.theta != 1:
-            raise InputError("a certificate is checked against the model itself: theta must be 1")
 
 
 @obeys_threads
@@ -68,7 +64,8 @@ def measure(
     deltas: Numbers | None = None,
     *,
     precision: float = 1e-3,
-    theta: float = 1.0,
+    scaling: ScalingChoice = "none",
+    theta: Theta = 1.0,
     certificate: str | os.PathLike[str] | None = None,
     details: bool = False,
     threads: int | None = None,
@@ -81,76 +78,35 @@ def measure(
     Without `deltas`, a sweep is chosen from the instance's scale. Brackets narrow until
     upper/lower ≤ 1 + `precision`, `time_limit` seconds have passed, or `stop` is set.
     `certificate` names a file for `verify`. `details` adds the projected level set, for plots.
+    The measures belong to the instance under `scaling`, reweighted by the step ratio `theta`.
     """
     budget = start_budget(time_limit, progress, stop)
-    request = Request.of(
-        deltas, certificate, precision=precision, theta=theta, threads=threads, details=details
-    )
+    request = Request.of(deltas, certificate, precision=precision, threads=threads, details=details)
+    scaling, theta = checked_scaling(scaling), checked_theta(theta)
     require_output_file(request.certificate, model)
-    result, instance = reduce_model(model_for_job(model), budget)
+    result, instance = prepare(model_for_job(model), scaling, theta, budget)
     if result.status != "ok" or instance is None:
         return result
     return with_measures(result, instance, request, budget)
 
 
-def reduce_model(model: Model, budget: Budget) -> tuple[Measurement, Instance | None]:
-    """What the reductions tell of a model, and its instance if they arrived at one."""
-    from levelgeom.reductions import reduce
-
-    result = Measurement(name=model.name, status="ok", notices=model.notices)
-    try:
-        reduced = reduce(model, budget)
-    except (OutOfTimeError, ArithmeticError) as error:
-        return failed(result, error), None
-    instance, obstruction = reduced.instance, reduced.obstruction
-    missing = None
-    if obstruction:
-        certificate = tuple(map(float, obstruction.certificate))
-        missing = MissingInterior(obstruction.side, obstruction.block, certificate)
-    return replace(
-        result,
-        status=reduced.status,
-        objective=reduced.objective,
-        cause=reduced.cause or None,
-        instance=_summary(instance) if instance else None,
-        obstruction=missing,
-        notices=result.notices + reduced.notices,
-    ), instance
-
-
-def failed(result: _AnyResult, error: Exception) -> _AnyResult:
-    """`result` with the status that this error stands for."""
-    status: Status = "limit" if isinstance(error, OutOfTimeError) else "numerical_failure"
-    return replace(result, status=status, cause=str(error))
-
-
 def with_measures(
-    result: Measurement,
+    result: _Measured,
     instance: Instance,
     request: Request,
     budget: Budget,
     tolerances: Sequence[tuple[float, float]] = (),
-) -> Measurement:
-    """Add the measures to what `reduce_model` gave. `tolerances` steer the search for a best δ."""
-    from levelgeom.measures.sweep import measure_instance
-
-    instance = reweighted(instance, request.theta)
+) -> _Measured:
+    """Add the measures to what `prepare` gave. `tolerances` steer the search for a best δ."""
+    instance = reweighted(instance, result)
     own = budget.share(1 - _SHADOW_SHARE) if request.details else budget
     try:
-        measures = measure_instance(
-            instance,
-            request.deltas,
-            own,
-            precision=request.precision,
-            tolerances=tolerances,
-            threads=request.threads,
-            keep_evidence=request.certificate is not None,
-        )
-    except (OutOfTimeError, ArithmeticError) as error:
+        measures = measures_of(instance, request, own, tolerances)
+    except NO_ANSWER as error:
         return failed(result, error)
     if request.deltas is None:
         measures = _without_open_levels(measures)
-    result = _filled(result, measures, request.theta)
+    result = _filled(result, measures)
     if open_end := _open_bracket(measures):
         status: Status = "limit" if own.spent else "numerical_failure"
         reason = "stopped before" if own.spent else "floating point gave out before"
@@ -163,14 +119,40 @@ def with_measures(
     if request.details:
         from levelgeom.shadow import cast_shadow
 
-        result = replace(result, shadow=cast_shadow(instance, measures, budget))
+        result = replace(result, shadow=cast_shadow(instance.geometry, measures, budget))
     return result
 
 
-def _filled(result: Measurement, measures: Measures, theta: float) -> Measurement:
+def reweighted(instance: Instance, prepared: Measurement) -> Instance:
+    """The instance that the measures belong to."""
+    from levelgeom.reductions.rescaling.step_ratio import with_step_ratio
+
+    return with_step_ratio(instance, prepared.theta)
+
+
+def measures_of(
+    instance: Instance, request: Request, budget: Budget, tolerances: Sequence[tuple[float, float]]
+) -> Measures:
+    """Level sets are measured where the rows are sparse. Only κ needs the instance's own."""
+    from levelgeom.measures.sweep import measure_instance
+
+    measures = measure_instance(
+        instance.geometry,
+        request.deltas,
+        budget,
+        precision=request.precision,
+        tolerances=tolerances,
+        threads=request.threads,
+        keep_evidence=request.certificate is not None,
+    )
+    if instance.geometry is instance:
+        return measures
+    return replace(measures, kappa=Bracket(*instance.spectrum.kappa_bounds))
+
+
+def _filled(result: _Measured, measures: Measures) -> _Measured:
     return replace(
         result,
-        theta=theta,
         kappa=measures.kappa,
         min_norm=measures.min_norm,
         max_norm=measures.max_norm,
@@ -205,25 +187,3 @@ def _open_bracket(measures: Measures) -> str | None:
             return name
     unbounded = (level for level in measures.levels if not _is_closed(level))
     return next((f"the level set at δ = {level.delta:g}" for level in unbounded), None)
-
-
-def _summary(instance: Instance) -> InstanceSummary:
-    A = instance.program.A
-    changes = tuple(Change(r.kind, r.summary, tuple(r.names)) for r in instance.reductions)
-    rows, columns = map(int, A.shape)
-    nonzeros = int(A.count_nonzero())
-    return InstanceSummary(rows, columns, nonzeros, _described(instance.program.cone), changes)
-
-
-def _described(cone: Product) -> str:
-    """Such as "nonnegative (size 12), 3 × second order (size 40)"."""
-    blocks, sizes = Counter[str](), Counter[str]()
-    for part in cone.cones:
-        words = "".join(f" {c.lower()}" if c.isupper() else c for c in type(part).__name__)
-        blocks[words.strip()] += 1
-        sizes[words.strip()] += part.size
-    parts = (
-        f"{f'{count:,} × ' if count > 1 else ''}{name} ({sizes[name]:,} coordinates)"
-        for name, count in blocks.items()
-    )
-    return ", ".join(parts) or "none"

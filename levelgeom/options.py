@@ -17,9 +17,12 @@ from levelgeom.storage import require_writable
 RestartNorm = Literal["N", "M"]
 Device = Literal["cpu", "gpu"]
 Method = Literal["paper", "fast"]
+Error = Literal["paper", "kkt"]
+Theta = float | Literal["auto"]
 Numbers = float | Iterable[float]
 
 DEFAULT_EPS = (1e-2, 1e-4, 1e-6, 1e-8)
+SCALINGS = ("none", "ruiz", "ruiz-pc", "balanced", "central")
 
 
 def positive(name: str, value: float) -> float:
@@ -31,6 +34,13 @@ def positive(name: str, value: float) -> float:
 def all_positive(name: str, values: Numbers) -> tuple[float, ...]:
     listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     return tuple(positive(name, value) for value in listed)  # type: ignore[arg-type]
+
+
+def checked_theta(theta: Theta) -> Theta:
+    if isinstance(theta, str):
+        require_choice("theta, unless it is a number,", theta, ("auto",))
+        return theta
+    return positive("theta", theta)
 
 
 def require_count(name: str, value: int | None) -> None:
@@ -52,6 +62,12 @@ def tolerance_pairs(eps: Numbers, eps_gap: Numbers | None) -> tuple[tuple[float,
     if len(gaps) not in (1, len(cons)):
         raise InputError(f"give one eps_gap, or one for each eps: got {len(gaps)} for {len(cons)}")
     return tuple(zip(cons, gaps * (len(cons) // len(gaps)), strict=True))
+
+
+def require_error(error: Error, eps_gap: Numbers | None) -> None:
+    require_choice("error", error, ("paper", "kkt"))
+    if error == "kkt" and all_positive("eps_gap", () if eps_gap is None else eps_gap):
+        raise InputError("eps_gap applies only to the paper's errors; the KKT error is one number")
 
 
 def require_output_file(path: Path | None, model: object) -> None:

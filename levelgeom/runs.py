@@ -1,14 +1,16 @@
 """Calling the two solvers within a budget, and keeping the record of each run."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from levelgeom.budget import Budget
 from levelgeom.errors import InputError
 from levelgeom.instance import Instance
 from levelgeom.model import Model
-from levelgeom.options import SolverOptions, seconds_left
+from levelgeom.options import Error, SolverOptions, seconds_left
 from levelgeom.results.run import FastRun, Restart, Run
+from rpdhg.arrays import Vector
 
 if TYPE_CHECKING:
     from rpdhg.fast.result import FastResult
@@ -36,15 +38,58 @@ def require_device(options: SolverOptions) -> None:
         raise InputError(str(error)) from error
 
 
+class Score(NamedTuple):
+    """A point's errors. One that overflowed is ∞, and meets no tolerance."""
+
+    e_cons: float
+    e_gap: float
+    kkt: float | None = None
+
+
+def scorer(instance: Instance, error: Error) -> Callable[[Vector, Vector], Score]:
+    """The paper's errors on the instance, and the KKT error on the model if that is asked for."""
+    from rpdhg.paper.errors import point_errors
+
+    on_the_model = None
+    if error == "kkt":
+        from levelgeom.kkt import KktError
+
+        on_the_model = KktError(instance)
+
+    def score(x: Vector, y: Vector) -> Score:
+        cons, gap = map(_error, point_errors(instance.program, instance.row_space, x, y))
+        return Score(cons, gap, on_the_model(x, y) if on_the_model else None)
+
+    return score
+
+
 def run_paper(
-    instance: Instance, eps: tuple[float, float], options: SolverOptions, budget: Budget
+    instance: Instance,
+    eps: tuple[float, float],
+    options: SolverOptions,
+    budget: Budget,
+    error: Error = "paper",
+    accepts: Callable[[Vector, Vector], bool] | None = None,
 ) -> tuple["PaperResult", Run]:
-    """The paper's method on the instance, to (ε_cons, ε_gap)."""
-    from rpdhg.paper import solve_paper
+    """The paper's method on the instance, to (ε_cons, ε_gap), or to the first as a KKT error.
+
+    A point within a KKT tolerance ends the run only if `accepts` has no objection.
+    """
+    from rpdhg.paper import Errors, solve_paper
+
+    score, scores = scorer(instance, error), list[Score]()
+
+    def errors(x: Vector, y: Vector) -> Errors:
+        scores.append(last := score(x, y))
+        if last.kkt is None:
+            return Errors(last.e_cons, last.e_gap)
+        is_refused = accepts and last.kkt <= eps[0] and not accepts(x, y)
+        return Errors(last.kkt, 2 * eps[1] if is_refused else 0.0)
 
     def report(state: Any) -> None:
-        cons, gap = state.restart.errors
-        budget.progress(f"rPDHG: {state.iterations:,} steps, E_cons {cons:.1e}, E_gap {gap:.1e}")
+        cons, gap, kkt = scores[-1]
+        said = f"E_cons {cons:.1e}, E_gap {gap:.1e}" if kkt is None else f"KKT error {kkt:.1e}"
+        budget.progress(f"rPDHG: {state.iterations:,} steps, {said}")
 
     budget.progress(_STARTING)
     result = solve_paper(
@@ -56,19 +101,18 @@ def run_paper(
         theta=options.theta,
         restarts=options.restarts,
         row_space=instance.row_space,
+        spectrum=instance.spectrum,
+        errors=errors,
         progress=report,
         **_limits(options, budget),
     )
     if result.status == "interrupted":
         budget.stop.set()  # The solver took the Ctrl-C, which was meant for the whole job.
+    # The solver scores each point of its history in turn, but for a last one that overflowed.
+    scores.append(Score(math.inf, math.inf, math.inf if error == "kkt" else None))
     history = tuple(
-        Restart(
-            int(point.step),
-            _error(point.errors.cons),
-            _error(point.errors.gap),
-            _rho(point.normalized_gap),
-        )
-        for point in result.history
+        Restart(int(point.step), cons, gap, _rho(point.normalized_gap), kkt)
+        for point, (cons, gap, kkt) in zip(result.history, scores, strict=False)
     )
     return result, Run(
         iterations=int(result.iterations),
@@ -80,6 +124,17 @@ def run_paper(
         history=history,
         unsettled_gaps=int(result.unsettled_gaps),
     )
+
+
+def seconds_per_step(instance: Instance) -> float:
+    """A rough cost of a step of the paper's method on one core, to tell minutes from years."""
+    program = instance.program
+    entries = program.A.nnz + 2 * sum(program.A.shape)
+    orders = (getattr(cone, "order", 0) for cone in program.cone.cones)
+    curved = 2e-7 * len(program.cone.curved_blocks()) + sum(
+        1e-7 * n * n + 1e-9 * n**3 for n in orders
+    )
+    return 5e-8 + 1.5e-9 * entries + curved
 
 
 def run_fast(

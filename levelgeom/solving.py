@@ -1,5 +1,6 @@
 """The job `solve`: a solver's answer, brought back to the model's own names and signs."""
 
+import math
 import threading
 from collections import Counter
 from collections.abc import Sequence
@@ -10,22 +11,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from levelgeom.budget import Budget, Progress
-from levelgeom.errors import InputError
-from levelgeom.measuring import failed
+from levelgeom.errors import NUMERICAL_ERRORS, InputError
 from levelgeom.model import FileCoordinates, Model
 from levelgeom.options import (
     Device,
+    Error,
     Method,
     RestartNorm,
     SolverOptions,
+    Theta,
     at_most,
+    checked_theta,
     positive,
     require_choice,
+    require_error,
     start_budget,
 )
+from levelgeom.preparing import failed, noting, prepare_reduced
 from levelgeom.results.base import Status
 from levelgeom.results.solution import Solution
 from levelgeom.runs import STOPPED_BY, require_device, run_fast, run_paper
+from levelgeom.scaling import ScalingChoice, checked_scaling, scaling_for
 from levelgeom.sources import model_for_job
 from levelgeom.threads import obeys_threads
 from rpdhg.arrays import Vector
@@ -50,7 +56,9 @@ def solve(
     eps_gap: float | None = None,
     restart_norm: RestartNorm = "N",
     check_every: int = 1,
-    theta: float = 1.0,
+    scaling: ScalingChoice = "none",
+    theta: Theta = 1.0,
+    error: Error | None = None,
     restarts: bool = True,
     max_iterations: int | None = None,
     device: Device = "cpu",
@@ -62,24 +70,30 @@ def solve(
     """Solve `model`: anything that `read` takes.
 
     For the paper's method, `eps` bounds E_cons and E_gap on the instance, unless `eps_gap` is
-    given for the latter. For the fast method it bounds the relative KKT error on the model.
+    given for the latter. For the fast method, and with `error` "kkt", it bounds the relative KKT
+    error on the model. `scaling` and `theta` are for the paper's method.
     """
     budget = start_budget(time_limit, progress, stop)
     require_choice("method", method, ("paper", "fast"))
     eps = positive("eps", eps)
     gap = eps if eps_gap is None else positive("eps_gap", eps_gap)
+    require_error(error or "paper", eps_gap)
+    units = checked_scaling(scaling), checked_theta(theta)
     options = SolverOptions(
-        restart_norm, check_every, theta, restarts, max_iterations, device, threads
+        restart_norm, check_every, 1.0, restarts, max_iterations, device, threads
     )
     plain = SolverOptions(max_iterations=max_iterations, device=device, threads=threads)
-    if method == "fast" and (options != plain or gap != eps):
+    if method == "fast" and (
+        (options, gap, units) != (plain, eps, ("none", 1)) or error == "paper"
+    ):
         raise InputError(
-            "eps_gap, restart_norm, check_every, theta and restarts apply only to method paper"
+            "eps_gap, restart_norm, check_every, scaling, theta, restarts and the paper's errors "
+            "apply only to method paper"
         )
     require_device(options)
     if method == "fast":
         return _solve_fast(model_for_job(model), eps, options, budget)
-    return _solve_paper(model_for_job(model), (eps, gap), options, budget)
+    return _solve_paper(model_for_job(model), (eps, gap), options, units, error or "paper", budget)
 
 
 def _solve_fast(model: Model, eps: float, options: SolverOptions, budget: Budget) -> Solution:
@@ -97,6 +111,7 @@ def _solve_fast(model: Model, eps: float, options: SolverOptions, budget: Budget
         return replace(result, certificate=named(model, answer.ray))
     if (point := answer.solution) is None:
         return result
+    result = replace(result, kkt_error=point.error if math.isfinite(point.error) else math.inf)
     return _with_point(result, model, point.x, point.y, point.reduced_costs)
 
 
@@ -107,35 +122,56 @@ def _stated(status: str, model: Model) -> Status:
 
 
 def _solve_paper(
-    model: Model, eps: tuple[float, float], options: SolverOptions, budget: Budget
+    model: Model,
+    eps: tuple[float, float],
+    options: SolverOptions,
+    units: tuple[ScalingChoice, Theta],
+    error: Error,
+    budget: Budget,
 ) -> Solution:
-    reduced, result = _reduced(model, budget), _blank(model, "paper", options)
-    result = _noting(result, *reduced.notices)
+    from levelgeom.kkt import KktError
+
+    scaling, theta = scaling_for(model, units[0]), units[1]
+    reduced = _reduced(model, budget, scaling in ("balanced", "central") or theta == "auto")
     if reduced.status == "no_interior" and reduced.instance is None:
         result = _solve_fast(model, eps[0], options, budget)
-        return _noting(result, "the reductions left no variable, so the fast method was used")
-    if (instance := reduced.instance) is None:
-        return replace(result, status=reduced.status, cause=reduced.cause)
+        return noting(result, "the reductions left no variable, so the fast method was used")
+    prepared, instance = prepare_reduced(model, reduced, scaling, theta, budget)
+    result = replace(_blank(model, "paper", options), scaling=prepared.scaling)
+    result = replace(result, theta=prepared.theta, notices=prepared.notices)
+    if instance is None:
+        return replace(result, status=prepared.status, cause=prepared.cause)
     if reduced.status == "no_interior":
-        result = _noting(result, f"the paper's bounds do not apply: {reduced.cause}")
+        result = noting(result, f"the paper's bounds do not apply: {reduced.cause}")
+    kkt, options = KktError(instance), replace(options, theta=prepared.theta)
+
+    def accepts(x: Vector, y: Vector) -> bool:
+        return kkt.checks.is_optimal(kkt.solution(x, y), eps[0])
+
     try:
-        answer, run = run_paper(instance, eps, options, budget)
-    except ArithmeticError as error:
-        return failed(result, error)
+        answer, run = run_paper(instance, eps, options, budget, error, accepts)
+    except NUMERICAL_ERRORS as failure:
+        return failed(result, failure)
     result = replace(result, iterations=run.iterations, seconds=run.seconds, run=run)
-    result = _noting(result, *run.notices)
+    result = noting(result, *run.notices)
     if not run.finished:
         status: Status = "numerical_failure" if answer.status == "numerical_failure" else "limit"
         result = replace(result, status=status, cause=STOPPED_BY[answer.status])
     if result.status == "numerical_failure":
         return result
+    result = replace(result, kkt_error=kkt(answer.x, answer.y))
+    if error == "kkt":
+        point = kkt.solution(answer.x, answer.y)
+        return _with_point(result, model, point.x, point.y, point.reduced_costs)
     x, y = instance.model_point(answer.x), instance.model_duals(answer.y)
     return _with_point(result, model, x, y, model.program.c - model.program.A.T @ y)
 
 
-def _reduced(model: Model, budget: Budget) -> "Reduced":
+def _reduced(model: Model, budget: Budget, needs_optimum: bool) -> "Reduced":
     from levelgeom.reductions import reduce
 
+    if needs_optimum:
+        return reduce(model, budget)
     program = model.program
     if (program.variable_cones or program.row_cones) and sum(program.A.shape) <= _SMALL_CONIC_MODEL:
         with suppress(InputError):
@@ -149,10 +185,6 @@ def _blank(model: Model, method: Method, options: SolverOptions) -> Solution:
     return Solution(
         name=model.name, status="ok", notices=model.notices, method=method, device=options.device
     )
-
-
-def _noting(result: Solution, *notices: str) -> Solution:
-    return replace(result, notices=result.notices + notices)
 
 
 def _with_point(result: Solution, model: Model, x: Vector, y: Vector, slack: Vector) -> Solution:

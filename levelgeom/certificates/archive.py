@@ -14,7 +14,8 @@ from levelgeom.errors import InputError
 from levelgeom.storage import replacing
 
 FORMAT = "levelgeom certificate"
-VERSION = 1
+# Version 2 adds the transforms of a rescaled instance.
+VERSION = 2
 
 Arrays = dict[str, np.ndarray]
 

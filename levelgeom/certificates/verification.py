@@ -33,12 +33,22 @@ def verify(model: Any, certificate: str | os.PathLike[str]) -> Verification:
         header, arrays = read_archive(Path(certificate))
         try:
             instance = replay(source, under("slater", arrays))
+            instance = _rescaled(instance, header, under("transforms", arrays))
             brackets = _checked(instance, header, as_numbers(under("witnesses", arrays)))
         except (ArithmeticError, ValueError, LookupError, TypeError) as error:
             raise RejectedError(f"it does not fit this model: {error}") from error
     except RejectedError as error:
         return Verification(name=source.name, status="rejected", cause=str(error))
-    return Verification(name=source.name, status="ok", brackets=brackets)
+    kinds = tuple(step.kind for step in instance.transforms)
+    return Verification(name=source.name, status="ok", brackets=brackets, transforms=kinds)
+
+
+def _rescaled(instance: Instance, header: Any, arrays: Arrays) -> Instance:
+    from levelgeom.reductions.rescaling import replayed
+
+    for number, kind in enumerate(header.get("transforms", ())):
+        instance = replayed(instance, kind, as_numbers(under(str(number), arrays)))
+    return instance
 
 
 def _checked(instance: Instance, header: Any, witnesses: Arrays) -> tuple[CheckedBracket, ...]:
@@ -85,18 +95,16 @@ def _require_support(name: str, claim: Bracket, lower: float, upper: float) -> N
 def _enumerated(instance: Instance, deltas: list[float]) -> Measures:
     from levelgeom.measures.exact import measure_exactly
 
-    measures = measure_exactly(instance, deltas, Budget())
+    measures = measure_exactly(instance.geometry, deltas, Budget())
     if measures is None:
         raise RejectedError("it has no witnesses, and this model is too large to enumerate")
-    return measures
+    return replace(measures, kappa=Bracket(*instance.spectrum.kappa_bounds))
 
 
 def _rechecked(instance: Instance, witnesses: Arrays, deltas: list[float]) -> Findings:
-    from rpdhg.spectrum import spectrum
-
     if instance.program.cone.is_orthant:
         from levelgeom.certificates.linear import recheck
     else:
         from levelgeom.certificates.curved import recheck
-    kappa = Bracket(*spectrum(instance.program.A, instance.row_space).kappa_bounds)
-    return replace(recheck(instance, witnesses, deltas), kappa=kappa)
+    kappa = Bracket(*instance.spectrum.kappa_bounds)
+    return replace(recheck(instance.geometry, witnesses, deltas), kappa=kappa)

@@ -1,5 +1,6 @@
 """From a measurement's searches to a certificate file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from levelgeom.certificates.archive import prefixed, write_archive
@@ -17,10 +18,13 @@ def write_certificate(path: Path, instance: Instance, measures: Measures) -> Non
         "deltas": [level.delta for level in measures.levels],
         "reported": [to_json(bracket) for _, bracket in ends_of(measures)],
         "method": "enumeration",
+        "transforms": [step.kind for step in instance.transforms],
     }
+    for number, step in enumerate(instance.transforms):
+        arrays |= prefixed(f"transforms/{number}", step.arrays())
     if plan is not None:
         header["method"] = "linear" if instance.program.cone.is_orthant else "curved"
-        header["found"] = findings_to_json(plan.findings())
+        header["found"] = findings_to_json(replace(plan.findings(), kappa=measures.kappa))
         if instance.program.cone.is_orthant:
             from levelgeom.certificates.linear import gather
         else:

@@ -15,6 +15,7 @@ _COMMANDS = (
     "analyze",
     "measure",
     "solve",
+    "forecast",
     "explain",
     "improve",
     "verify",

@@ -17,18 +17,14 @@ _RESULTS = Path("levelgeom-results")
 @click.command("analyze", short_help="Measures, bounds, a run of rPDHG, and their plot.")
 @click.argument("model", required=False)
 @flags.tolerances
-@click.option(
-    "--eps-gap",
-    type=flags.POSITIVE,
-    multiple=True,
-    metavar="E",
-    help="A separate tolerance on E_gap: once, or once for each --eps.",
-)
+@flags.gap_tolerances
 @flags.deltas
 @flags.precision
 @flags.restart_norm
 @flags.check_every
+@flags.scaling
 @flags.theta
+@flags.error()
 @flags.restarts
 @flags.max_iterations
 @click.option("--fast", is_flag=True, help="Add the fast method's counts (outside the theorems).")
@@ -66,9 +62,17 @@ def command(
             out = _RESULTS / _folder_name(model or source.name)
             require_writable(out)
         options |= work.controls(reserve=4.0 if out else 0.0)
-        result = analyze(source, deltas=deltas or None, details=out is not None, **options)
+        warned: list[str] = []
+
+        def warn(message: str) -> None:
+            warned.append(message)
+            click.echo(f"warning: {message}", err=True)
+
+        options |= {"deltas": deltas or None, "details": out is not None, "warn": warn}
+        result = analyze(source, **options)
     # The explanation would push the tables off the screen; the report and `explain` have it.
-    brief = result if as_json else replace(result, explanation=())
+    unsaid = tuple(notice for notice in result.notices if notice not in warned)
+    brief = result if as_json else replace(result, explanation=(), notices=unsaid)
     status = show(brief, as_json, witnesses=witnesses)
     if out is not None:
         from levelgeom.report.folder import write_report

@@ -26,6 +26,8 @@ from levelgeom.cli.session import session
     metavar="P",
     help="Stop narrowing a bracket at upper/lower ≤ 1 + P.",
 )
+@flags.scaling
+@flags.theta
 @flags.time_limit
 @flags.threads
 @flags.as_json

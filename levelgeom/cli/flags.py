@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from levelgeom.options import DEFAULT_EPS
+from levelgeom.options import DEFAULT_EPS, SCALINGS
 
 
 class _Positive(click.ParamType):
@@ -19,6 +19,15 @@ class _Positive(click.ParamType):
         if not 0 < number < math.inf:
             self.fail(f"{value} is not a positive, finite number.", param, ctx)
         return number
+
+
+class _Ratio(click.ParamType):
+    name = "number or auto"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float | str:
+        return "auto" if value == "auto" else POSITIVE.convert(value, param, ctx)
 
 
 POSITIVE = _Positive()
@@ -52,7 +61,14 @@ tolerances = click.option(
     multiple=True,
     default=DEFAULT_EPS,
     metavar="E",
-    help="A tolerance on E_cons and E_gap; repeatable.  [default: 1e-2, 1e-4, 1e-6, 1e-8]",
+    help="A tolerance on the error; repeatable.  [default: 1e-2, 1e-4, 1e-6, 1e-8]",
+)
+gap_tolerances = click.option(
+    "--eps-gap",
+    type=POSITIVE,
+    multiple=True,
+    metavar="E",
+    help="A separate tolerance on E_gap: once, or once for each --eps.",
 )
 deltas = click.option(
     "--delta",
@@ -76,8 +92,18 @@ certificate = click.option(
 witnesses = click.option(
     "--witnesses", is_flag=True, help="With --json, add each level's centre and chord."
 )
+scaling = click.option(
+    "--scaling",
+    default="none",
+    metavar="NAME|FILE",
+    help=f"Rescale the instance first: {', '.join(SCALINGS)}, or a CSV file of factors.",
+)
 theta = click.option(
-    "--theta", type=POSITIVE, default=1.0, metavar="T", help="Step ratio: τ/T and σ·T."
+    "--theta",
+    type=_Ratio(),
+    default=1.0,
+    metavar="T|auto",
+    help="Step ratio: τ/T and σ·T. auto balances the two halves of an optimum.",
 )
 
 restart_norm = click.option(
@@ -107,6 +133,17 @@ device = click.option(
     show_default=True,
     help="Where the solver's steps run.",
 )
+
+
+def error(default: str | None = "paper") -> Any:
+    """--error. With no default, the method decides."""
+    return click.option(
+        "--error",
+        type=click.Choice(["paper", "kkt"]),
+        default=default,
+        help="What --eps bounds for the paper's method: E_cons and E_gap on the instance, or the "
+        "relative KKT error on the model.  [default: paper]",
+    )
 
 
 def tolerance(meaning: str) -> Any:

@@ -14,6 +14,7 @@ from levelgeom.cli.session import session
 @flags.model
 @flags.deltas
 @flags.precision
+@flags.scaling
 @flags.theta
 @flags.time_limit
 @flags.threads

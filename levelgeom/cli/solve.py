@@ -23,7 +23,9 @@ from levelgeom.cli.session import session
 @click.option("--eps-gap", type=flags.POSITIVE, metavar="E", help="A separate tolerance on E_gap.")
 @flags.restart_norm
 @flags.check_every
+@flags.scaling
 @flags.theta
+@flags.error(default=None)
 @flags.restarts
 @flags.max_iterations
 @flags.device

@@ -17,6 +17,9 @@ from levelgeom.cli.session import session
 @flags.precision
 @flags.restart_norm
 @flags.check_every
+@flags.scaling
+@flags.theta
+@flags.error()
 @flags.max_iterations
 @click.option(
     "--model-time-limit",

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from levelgeom.budget import Budget, Progress
+from levelgeom.errors import NUMERICAL_ERRORS
 from levelgeom.explain.factors import deciding_level, factors_of, sharpness_bound
 from levelgeom.explain.matrix_causes import matrix_causes
 from levelgeom.explain.pins import Blocks, radius_multipliers
@@ -15,9 +16,11 @@ from levelgeom.explain.shares import ranked, ranked_on_both_sides
 from levelgeom.explain.vertex import second_best
 from levelgeom.instance import Instance
 from levelgeom.measures.results import Measures
-from levelgeom.measuring import Request, reduce_model, with_measures
-from levelgeom.options import at_most, positive, start_budget
+from levelgeom.measuring import Request, reweighted, with_measures
+from levelgeom.options import Theta, at_most, checked_theta, positive, start_budget
+from levelgeom.preparing import prepare
 from levelgeom.results.explanation import Cause, Explanation
+from levelgeom.scaling import ScalingChoice, checked_scaling
 from levelgeom.sources import model_for_job
 from levelgeom.threads import obeys_threads
 from rpdhg.spectrum import weakest_row_combination
@@ -35,6 +38,8 @@ def explain(
     *,
     eps: float = 1e-6,
     precision: float = 0.05,
+    scaling: ScalingChoice = "none",
+    theta: Theta = 1.0,
     threads: int | None = None,
     time_limit: float | None = None,
     progress: Progress | None = None,
@@ -43,17 +48,20 @@ def explain(
     """Say which variables and rows of `model` make the bound at tolerance `eps` large.
 
     `model` is anything that `read` takes. The level set examined is that of `delta`, or else the
-    one that gives the least bound.
+    one that gives the least bound. `eps`, like the bound, is that of the instance under `scaling`
+    and `theta`.
     """
     budget = start_budget(time_limit, progress, stop)
     eps, delta = positive("eps", eps), None if delta is None else positive("delta", delta)
     request = Request.of(delta, None, precision=precision, threads=threads)
-    measured, instance = reduce_model(model_for_job(model), budget)
+    scaling, theta = checked_scaling(scaling), checked_theta(theta)
+    measured, instance = prepare(model_for_job(model), scaling, theta, budget)
     result = Explanation(name=measured.name, status="ok")
     if measured.status == "ok" and instance is not None:
         own = budget.share(_MEASURING_SHARE)
         measured = with_measures(measured, instance, request, own, [(eps, eps)])
         if measured.has_measures:
+            instance = reweighted(instance, measured)
             result = explain_instance(instance, measured.measures, budget, eps=eps, delta=delta)
     return replace(
         result,
@@ -63,6 +71,8 @@ def explain(
         notices=measured.notices + result.notices,
         instance=measured.instance,
         obstruction=measured.obstruction,
+        scaling=measured.scaling,
+        theta=measured.theta,
     )
 
 
@@ -77,11 +87,11 @@ def explain_instance(
     """The explanation that follows from measures already taken. What time denies is left out."""
     budget.progress("tracing the bound to its causes")
     result = Explanation(name=instance.model.name, status="ok", delta_bar=measures.delta_bar)
-    result = _with_level(result, instance, measures, eps, delta, budget)
+    result = _with_level(result, instance.geometry, measures, eps, delta, budget)
     result = _with_rows(result, instance, budget)
     if measures.delta_bar is not None:
         own = at_most(budget, _SECONDS_FOR_A_PART)
-        vertex = second_best(instance, measures.delta_bar, measures.second_best, own)
+        vertex = second_best(instance.geometry, measures.delta_bar, measures.second_best, own)
         result = replace(result, second_best=vertex, sharpness=sharpness_bound(instance, measures))
     return replace(result, causes=_notable(result.causes))
 
@@ -116,7 +126,7 @@ def _with_rows(result: Explanation, instance: Instance, budget: Budget) -> Expla
         return _noted(result, "stopped before the rows behind κ were found")
     try:
         weakest = weakest_row_combination(instance.program.A, instance.row_space)
-    except ArithmeticError as error:
+    except NUMERICAL_ERRORS as error:
         return _noted(result, f"the rows behind κ were not found: {error}")
     causes = (*result.causes, *matrix_causes(instance, weakest))
     return replace(result, dependent_rows=ranked(instance.row_names, weakest**2), causes=causes)

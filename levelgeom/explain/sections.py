@@ -5,6 +5,7 @@ from decimal import ROUND_FLOOR
 
 from levelgeom.explain.shares import leading
 from levelgeom.report.sections import NOTHING, Section, bracket, number, some_names, upper_bound
+from levelgeom.report.sentences import on_units
 from levelgeom.results.explanation import Explanation, Factors, Share
 
 _ROWS_SHOWN = 6
@@ -78,6 +79,8 @@ def explanation_sections(result: Explanation) -> list[Section]:
     if result.delta_bar is not None:
         said = (*_on_vertex(result), *_on_sharpness(result))
         sections.append(Section("The second-best vertex", sentences=said))
+    if sections and (units := on_units(result.scaling, result.theta)):
+        sections.insert(0, Section("Scaling", sentences=units))
     return sections
 
 

@@ -36,6 +36,8 @@ _COLUMNS = {
     "best_ratio": r"$\inf_{0<\delta\le\bar\delta} D_\delta/r_\delta$",
     "max_norm": r"$\max_{w\in\mathcal{W}^\star}\|w\|$",
 }
+# The figures show the paper's curves, and none of ours.
+_THE_PAPERS = {"refined_bound": False, "forecast": False}
 
 
 def analysed(nu: float, budget: Budget) -> Analysis:
@@ -84,7 +86,7 @@ def envelope(result: Analysis) -> Drawing:
         name = rf"$T_\delta$ at $\delta = {style.power_of_ten(level.delta)}$"
         left.plot(_TOLERANCES, curve(level), dashes, color=colour, linewidth=1.8, label=name)
     tolerance_axes(left, _TOLERANCES[0], _TOLERANCES[-1])
-    plots.bounds(replace(result, name=""), right, lp_bound=False).set_ylabel("")
+    plots.bounds(replace(result, name=""), right, lp_bound=False, **_THE_PAPERS).set_ylabel("")
     style.finish(left, "")
     left.set_title(f"(a) Two level sets, {_title(NUS[1])}", fontsize=11, parse_math=True)
     right.set_title(f"(b) All level sets, {_title(NUS[1])}", fontsize=11, parse_math=True)
@@ -102,7 +104,8 @@ def theorems(results: Sequence[Analysis]) -> Drawing:
     rows = []
     axes = figure.subplots(1, 2, sharey=True)
     for letter, nu, result, ax in zip("ab", NUS, results, axes, strict=True):
-        plots.bounds(result, ax).set_title(f"({letter}) {_title(nu)}", fontsize=11, parse_math=True)
+        plots.bounds(result, ax, **_THE_PAPERS)
+        ax.set_title(f"({letter}) {_title(nu)}", fontsize=11, parse_math=True)
         ax.get_legend().remove()
         ax.label_outer()
         for at in map(result.at, _TOLERANCES):

@@ -3,16 +3,16 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from levelgeom import bounds
 from levelgeom.budget import Budget
-from levelgeom.improve.rescaled import Rescaled
 from levelgeom.instance import Instance
-from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.results import Level, Measures
+from levelgeom.measuring import Request, measures_of
 from levelgeom.options import SolverOptions, seconds_left
+from levelgeom.reductions.transform import error_growth, way_to_unscaled
 from levelgeom.results.improvement import Count
 from rpdhg.arrays import Vector
 from rpdhg.paper import Errors, PaperProgress, point_errors, solve_paper
@@ -30,26 +30,17 @@ class Assessment:
 
 
 def assess(
-    rescaled: Rescaled,
+    rescaled: Instance,
     eps: float,
     deltas: Sequence[float] | None,
     precision: float,
     threads: int | None,
     budget: Budget,
 ) -> Assessment:
-    from levelgeom.measures.sweep import measure_instance
-
-    tolerance, A = rescaled.own_tolerance(eps), rescaled.program.A
-    measures = measure_instance(
-        rescaled.geometry,
-        deltas,
-        budget,
-        precision=precision,
-        tolerances=[tolerance],
-        threads=threads,
-    )
-    if A is not rescaled.geometry.program.A:
-        measures = replace(measures, kappa=Bracket(*spectrum(A, RowSpace(A)).kappa_bounds))
+    # These tolerances here imply `eps` on the unscaled instance.
+    tolerance = eps / error_growth(rescaled), eps
+    request = Request(tuple(deltas) if deltas else None, precision, threads=threads)
+    measures = measures_of(rescaled, request, budget, [tolerance])
     level = min(
         (*measures.levels, *measures.extra_levels),
         key=lambda level: bounds.t_delta(measures.kappa, measures.min_norm, level, *tolerance),
@@ -58,11 +49,9 @@ def assess(
     return Assessment(measures, level, bounds.envelope(measures, *tolerance).steps)
 
 
-def count_steps(
-    rescaled: Rescaled, original: Instance, eps: float, options: SolverOptions, budget: Budget
-) -> Count:
-    """Run the paper's method until a restart point, taken back, is within `eps` on `original`."""
-    way, program = rescaled.way_back, rescaled.program
+def count_steps(rescaled: Instance, eps: float, options: SolverOptions, budget: Budget) -> Count:
+    """Run the paper's method until a restart point, taken back, is within `eps` unscaled."""
+    way, program, original = way_to_unscaled(rescaled), rescaled.program, rescaled.unscaled
 
     def errors(x: Vector, y: Vector) -> Errors:
         x, y = way.point_back(x), way.duals_back(y)

@@ -11,16 +11,18 @@ from levelgeom.budget import Budget, Progress
 from levelgeom.errors import InputError, OutOfTimeError
 from levelgeom.improve.assessment import assess, count_steps
 from levelgeom.improve.output import Destination, Where
-from levelgeom.improve.remedies import DEFAULT_GAP, ConeChoice, Remedies, RowChoice, ThetaChoice
-from levelgeom.improve.rescaled import Rescaled
+from levelgeom.improve.remedies import ConeChoice, Remedies, RowChoice, ThetaChoice
 from levelgeom.instance import Instance
-from levelgeom.measuring import failed
 from levelgeom.options import RestartNorm, SolverOptions, at_most, positive, start_budget
+from levelgeom.preparing import NO_ANSWER, failed, noting
 from levelgeom.reductions import reduce
+from levelgeom.reductions.transform import error_growth
 from levelgeom.results.improvement import Applied, Count, Improvement, Standing, helped, step_cut
+from levelgeom.scaling import CENTRAL_GAP
 from levelgeom.sources import model_for_job
 from levelgeom.threads import obeys_threads
 
+_REMEDY_FAILS: tuple[type[Exception], ...] = (*NO_ANSWER, InputError)
 _PRECISION = 0.01
 # With no limit of the user's, each run of the solver gets this long.
 _DEFAULT_RUN_SECONDS = 20.0
@@ -35,7 +37,7 @@ def improve(
     cone: ConeChoice = "auto",
     rows: RowChoice = "auto",
     theta: ThetaChoice = "auto",
-    gap: float = DEFAULT_GAP,
+    gap: float = CENTRAL_GAP,
     eps: float = 1e-6,
     measures: bool = True,
     restart_norm: RestartNorm = "N",
@@ -78,11 +80,11 @@ def improve(
     comparison = _Comparison(reduced.instance, eps, options, budget, measures)
     try:
         result, rescaled = comparison.best_of(remedies, result)
-    except (OutOfTimeError, ArithmeticError) as error:
+    except NO_ANSWER as error:
         return failed(result, error)
     if destination:
         budget.progress("writing the model and its map")
-        destination.write(rescaled, reduced.instance)
+        destination.write(rescaled)
         result = replace(result, out=str(destination.model_path), map=str(destination.map_path))
     return comparison.with_measures(result, rescaled) if measures else result
 
@@ -95,19 +97,19 @@ class _Comparison:
     budget: Budget
     will_measure: bool
 
-    def best_of(self, remedies: Remedies, result: Improvement) -> tuple[Improvement, Rescaled]:
+    def best_of(self, remedies: Remedies, result: Improvement) -> tuple[Improvement, Instance]:
         """The first remedies that do not fail the count, or else those with the fewest steps."""
-        tried: list[tuple[Rescaled, Applied, Count]] = []
-        plans, plain, before = remedies.in_turn(), Rescaled.unchanged(self.original), None
+        tried: list[tuple[Instance, Applied, Count]] = []
+        plans, plain, before = remedies.in_turn(), self.original, None
         for plan in plans:
             try:
                 rescaled, applied = plan.apply(
                     self.original, self.eps, self.options.threads, self.budget
                 )
-            except (OutOfTimeError, ArithmeticError, InputError) as error:
+            except _REMEDY_FAILS as error:
                 if not tried and (plan is plans[-1] or isinstance(error, OutOfTimeError)):
                     raise
-                result = _noting(result, f"a remedy was left out: {error}")
+                result = noting(result, f"a remedy was left out: {error}")
                 continue
             after = self._count(rescaled)
             before = before or self._count(plain)
@@ -123,25 +125,25 @@ class _Comparison:
             after=_standing(rescaled, after),
             helped=helped(before, after),
             step_cut=step_cut(before, after),
-            error_growth=rescaled.error_growth,
+            error_growth=error_growth(rescaled),
         )
         if len(tried) > 1:
-            result = _noting(result, "rescaling the cone did not help; the rest was tried alone")
+            result = noting(result, "rescaling the cone did not help; the rest was tried alone")
         return result, rescaled
 
-    def with_measures(self, result: Improvement, rescaled: Rescaled) -> Improvement:
-        sides = ("before", Rescaled.unchanged(self.original), 0.5), ("after", rescaled, 1.0)
+    def with_measures(self, result: Improvement, rescaled: Instance) -> Improvement:
+        sides = ("before", self.original, 0.5), ("after", rescaled, 1.0)
         for side, instance, share in sides:
             self.budget.progress(f"measuring the instance {side} the change")
             budget = self.budget.share(share)
             try:
                 found = assess(instance, self.eps, None, _PRECISION, self.options.threads, budget)
-            except (OutOfTimeError, ArithmeticError) as error:
-                result = _noting(result, f"no measures {side} the change: {error}")
+            except NO_ANSWER as error:
+                result = noting(result, f"no measures {side} the change: {error}")
                 continue
             if math.isinf(found.bound):
                 why = "the time ran out" if budget.spent else "floating point gave out"
-                result = _noting(result, f"no finite bound {side} the change: {why}")
+                result = noting(result, f"no finite bound {side} the change: {why}")
             standing = replace(
                 getattr(result, side),
                 kappa=found.measures.kappa,
@@ -153,17 +155,13 @@ class _Comparison:
             result = replace(result, **{side: standing})
         return result
 
-    def _count(self, rescaled: Rescaled) -> Count:
+    def _count(self, rescaled: Instance) -> Count:
         budget = self.budget.share(0.3 if self.will_measure else 0.5)
         if math.isinf(budget.deadline) and self.options.max_iterations is None:
             budget = at_most(budget, _DEFAULT_RUN_SECONDS)
-        return count_steps(rescaled, self.original, self.eps, self.options, budget)
+        return count_steps(rescaled, self.eps, self.options, budget)
 
 
-def _standing(rescaled: Rescaled, count: Count) -> Standing:
+def _standing(rescaled: Instance, count: Count) -> Standing:
     A = rescaled.program.A
     return Standing(int(A.shape[0]), int(A.shape[1]), int(A.count_nonzero()), count)
-
-
-def _noting(result: Improvement, notice: str) -> Improvement:
-    return replace(result, notices=(*result.notices, notice))

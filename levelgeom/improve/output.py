@@ -11,11 +11,11 @@ import scipy.sparse as sp
 
 from levelgeom import formats, storage
 from levelgeom.errors import InputError
-from levelgeom.improve.rescaled import Rescaled
 from levelgeom.improve.solution_map import NamedMap, map_text
 from levelgeom.instance import Instance
 from levelgeom.model import FileCoordinates, Model
 from levelgeom.options import require_output_file
+from levelgeom.reductions.transform import shifting_duals
 from levelgeom.reductions.way_back import Affine, Operation, WayBack
 from rpdhg.arrays import Sparse
 from rpdhg.cones import Nonnegative
@@ -57,8 +57,8 @@ class Destination:
         if curved and self.writer is formats.write_mps:
             raise InputError(f"cannot write {self.model_path}: a conic model needs a .cbf file")
 
-    def write(self, rescaled: Rescaled, original: Instance) -> None:
-        improved = improved_model(rescaled, original)
+    def write(self, rescaled: Instance) -> None:
+        improved = improved_model(rescaled)
         with (
             storage.replacing(self.model_path) as first,
             storage.replacing(self.map_path) as second,
@@ -66,28 +66,27 @@ class Destination:
             self.writer(improved, first)
             # The format decides the order and the units of the values that a solver will report.
             written = formats.read(first, limits=formats.Limits().scaled(_ANY_SIZE))
-            maps = _named_maps(written, improved, _way_to_model(rescaled, original), original.model)
+            maps = _named_maps(written, improved, _way_to_model(rescaled), rescaled.model)
             second.write_text(map_text(*maps), encoding="utf-8")
 
 
-def improved_model(rescaled: Rescaled, original: Instance) -> Model:
-    program, model = rescaled.program, original.model
+def improved_model(rescaled: Instance) -> Model:
+    program, model = rescaled.program, rescaled.model
     lower = np.zeros(program.c.size)
     curved = tuple(b for b in program.cone.blocks() if not isinstance(b.cone, Nonnegative))
     for block in curved:
         lower[block.span] = -np.inf
     upper, b = np.full(lower.size, np.inf), program.b
     general = GeneralProgram(
-        program.A, program.c, b, b, lower, upper, curved, (), rescaled.constant
+        program.A, program.c, b, b, lower, upper, curved, (), rescaled.projected_constant
     )
-    variables, rows = _distinct(original.variable_names), _distinct(rescaled.row_names)
+    variables, rows = _distinct(rescaled.variable_names), _distinct(rescaled.row_names)
     return Model(model.name, general, variables, rows, maximise=model.maximise)
 
 
-def _way_to_model(rescaled: Rescaled, original: Instance) -> WayBack:
-    shift = original.cost_multipliers
-    way = rescaled.way_back.then(WayBack(dual=(Affine(_identity(shift.size), shift),)))
-    for step in reversed(original.steps):
+def _way_to_model(rescaled: Instance) -> WayBack:
+    way = shifting_duals(rescaled.cost_multipliers)
+    for step in reversed(rescaled.steps):
         assert isinstance(step, WayBack)
         way = way.then(step)
     return way

@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from levelgeom.budget import Budget
-from levelgeom.improve.rescaled import Rescaled, centred
-from levelgeom.improve.rows import orthonormal_rows, unit_rows
 from levelgeom.improve.step_ratio import best_step_ratio
 from levelgeom.instance import Instance
 from levelgeom.options import positive, require_choice
+from levelgeom.reductions.rescaling.central import central
+from levelgeom.reductions.rescaling.diagonal import unit_rows
+from levelgeom.reductions.rescaling.rows import fits_densely, orthonormal_rows
+from levelgeom.reductions.rescaling.step_ratio import with_step_ratio
+from levelgeom.reductions.transform import transformed
 from levelgeom.results.improvement import Applied
+from levelgeom.scaling import CENTRAL_GAP
 
 ConeChoice = Literal["auto", "central", "none"]
 RowChoice = Literal["auto", "orthonormal", "scale", "none"]
 ThetaChoice = Literal["auto", "best"] | float
-
-DEFAULT_GAP = 0.1
-# Orthonormal rows can fill the whole matrix, so "auto" asks for them only up to this size.
-_LARGEST_FILLED = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Remedies:
     cone: ConeChoice = "auto"
     rows: RowChoice = "auto"
     theta: ThetaChoice = "auto"
-    gap: float = DEFAULT_GAP
+    gap: float = CENTRAL_GAP
 
     def __post_init__(self) -> None:
         require_choice("cone", self.cone, ("auto", "central", "none"))
@@ -47,39 +47,42 @@ class Remedies:
 
     def apply(
         self, instance: Instance, eps: float, threads: int | None, budget: Budget
-    ) -> tuple[Rescaled, Applied]:
-        began, rescaled = time.monotonic(), Rescaled.unchanged(instance)
+    ) -> tuple[Instance, Applied]:
+        began, central_gap, factorisations = time.monotonic(), None, 0
         if self.cone == "central":
             budget.progress("rescaling the cone at a central point")
             optimum = instance.model_objective(instance.optimum.x)
-            rescaled = centred(instance, self.gap * (1 + abs(optimum)), budget)
-        rows, A = self._row_choice(instance), rescaled.program.A
+            centre = central(instance, self.gap * (1 + abs(optimum)), budget)
+            instance = transformed(instance, centre)
+            central_gap, factorisations = centre.gap, centre.factorisations + 1
+        rows = self._row_choice(instance)
         if rows == "orthonormal":
             budget.progress("making the rows orthonormal")
-            rescaled = rescaled.with_rows(orthonormal_rows(A, instance.independent_rows, budget))
+            mixed = orthonormal_rows(instance, budget)
+            instance = transformed(instance, mixed)
+            factorisations += mixed.factorisations
         elif rows == "scale":
-            rescaled = rescaled.with_rows(unit_rows(A))
+            instance = transformed(instance, unit_rows(instance))
         rescaled_at = time.monotonic()
-        theta = self._step_ratio(rescaled, eps, threads, budget)
-        return rescaled.with_step_ratio(theta), Applied(
-            central_gap=rescaled.central_gap,
+        theta = self._step_ratio(instance, eps, threads, budget)
+        return with_step_ratio(instance, theta), Applied(
+            central_gap=central_gap,
             rows=rows,
             theta=theta,
-            factorisations=rescaled.factorisations,
+            factorisations=factorisations,
             seconds=rescaled_at - began,
             theta_seconds=time.monotonic() - rescaled_at,
         )
 
     def _row_choice(self, instance: Instance) -> Literal["orthonormal", "scale", "none"]:
-        m, n = instance.program.A.shape
-        if m == 0:
+        if not instance.program.b.size:
             return "none"
         if self.rows == "auto":
-            return "orthonormal" if m * n <= _LARGEST_FILLED else "scale"
+            return "orthonormal" if fits_densely(instance) else "scale"
         return self.rows
 
     def _step_ratio(
-        self, rescaled: Rescaled, eps: float, threads: int | None, budget: Budget
+        self, rescaled: Instance, eps: float, threads: int | None, budget: Budget
     ) -> float:
         if not isinstance(self.theta, str):
             return float(self.theta)

@@ -7,10 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from levelgeom.budget import Budget
-from levelgeom.errors import OutOfTimeError
 from levelgeom.improve.assessment import Assessment, assess
-from levelgeom.improve.rescaled import Rescaled
+from levelgeom.instance import Instance
 from levelgeom.options import at_most
+from levelgeom.preparing import NO_ANSWER
+from levelgeom.reductions.rescaling.step_ratio import with_step_ratio
 
 _MOST_TRIALS = 14
 # The search's first and last steps in log₂ θ.
@@ -19,7 +20,7 @@ _PRECISION = 0.05
 _LEAST_TRIAL_SECONDS = 1.5
 
 
-def best_step_ratio(rescaled: Rescaled, eps: float, threads: int | None, budget: Budget) -> float:
+def best_step_ratio(rescaled: Instance, eps: float, threads: int | None, budget: Budget) -> float:
     """The θ with the least certified bound on the steps to `eps` among those tried, 1 included."""
     budget.progress("choosing the step ratio")
     began = time.monotonic()
@@ -27,10 +28,10 @@ def best_step_ratio(rescaled: Rescaled, eps: float, threads: int | None, budget:
     seconds = max(_LEAST_TRIAL_SECONDS, (time.monotonic() - began) / 3)
 
     def bound(power: float) -> float:
-        trial, own = rescaled.with_step_ratio(2.0**power), at_most(budget.share(0.5), seconds)
+        trial, own = with_step_ratio(rescaled, 2.0**power), at_most(budget.share(0.5), seconds)
         try:
             return assess(trial, eps, _deltas(first), _PRECISION, threads, own).bound
-        except (OutOfTimeError, ArithmeticError):
+        except NO_ANSWER:
             return math.inf
 
     return 2.0 ** _descend(bound, {0.0: first.bound}, _balancing_power(rescaled), budget)
@@ -41,9 +42,9 @@ def _deltas(first: Assessment) -> list[float] | None:
     return None if first.level is None else [first.level.delta]
 
 
-def _balancing_power(rescaled: Rescaled) -> float:
+def _balancing_power(rescaled: Instance) -> float:
     """log₂ of the θ that gives an optimal x and s the same length."""
-    x, _, s = rescaled.geometry.optimum
+    x, _, s = rescaled.optimum
     lengths = float(np.linalg.norm(x)), float(np.linalg.norm(s))
     return float(round(math.log2(lengths[1] / lengths[0]))) if min(lengths) > 0 else 0.0
 

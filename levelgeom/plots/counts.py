@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,46 +10,92 @@ from matplotlib.axes import Axes
 from levelgeom.errors import InputError
 from levelgeom.plots import style
 from levelgeom.results.analysis import Analysis
+from levelgeom.results.forecast import Forecast, ModelledRun
 from levelgeom.results.run import FastRun, Run
 from levelgeom.results.solution import Solution
 
 _POINTS_OF_A_BOUND = 120
 _POINTS_OF_A_COUNT = 600
 _MOST_MARKED_POINTS = 200
+_SHORT_LABEL = 33
 
+# A field of `Tolerance`, with its label, colour and dashes.
+_Curve = tuple[str, str, str, str]
 _ENVELOPE = ("envelope", r"envelope $\inf_\delta\, T_\delta$", style.BLUE, "-")
 _LP_BOUND = ("lp_bound", "LP theorem", style.VERMILION, "--")
+_REFINED = ("refined_bound", "refined bound", style.SKY, "-")
 _SUBLINEAR = ("sublinear_bound", "sublinear bound", style.ORANGE, "-.")
 
 
-def bounds(result: Analysis, ax: Axes | None = None, *, lp_bound: bool = True) -> Axes:
-    """The steps to each tolerance, beneath the bounds on them."""
-    if not isinstance(result, Analysis) or not (result.run or result.has_measures):
-        raise InputError("this plot needs a result of analyze that has counts or bounds")
+def bounds(
+    result: Analysis | Forecast,
+    ax: Axes | None = None,
+    *,
+    lp_bound: bool = True,
+    refined_bound: bool = True,
+    forecast: bool = True,
+) -> Axes:
+    """The steps to each tolerance and their forecast, beneath the bounds on them."""
+    has_counts = isinstance(result, Analysis) and (result.run or result.has_measures)
+    if not (has_counts or getattr(result, "modelled_run", None)):
+        raise InputError("this plot needs counts or bounds, from analyze or forecast")
     ax = style.axes_or_new(ax)
-    tightest = min(result.tolerances, key=lambda row: row.eps)
-    gap_factor = tightest.eps_gap / tightest.eps
-    loosest = max(10 * max(row.eps for row in result.tolerances), min(0.1, 1e4 * tightest.eps))
-    grid = np.geomspace(loosest, tightest.eps, _POINTS_OF_A_BOUND)
+    pairs = sorted((row.eps, row.eps_gap) for row in result.tolerances)
+    tightest, gap_factor = pairs[0][0], pairs[0][1] / pairs[0][0]
+    loosest = max(10 * pairs[-1][0], min(0.1, 1e4 * tightest))
+    fine = np.geomspace(loosest, tightest, _POINTS_OF_A_COUNT)
+    if isinstance(result, Analysis):
+        curves = [_ENVELOPE, *[_LP_BOUND] * lp_bound, *[_REFINED] * refined_bound]
+        is_plain = result.run and not result.run.restarts
+        grid = np.geomspace(loosest, tightest, _POINTS_OF_A_BOUND)
+        _bounds(ax, result, grid, gap_factor, [_SUBLINEAR] if is_plain else curves)
+    if forecast and result.modelled_run:
+        _forecast(ax, result.modelled_run, fine, gap_factor)
+    if isinstance(result, Analysis):
+        _runs(ax, result, fine, gap_factor)
+    tolerance_axes(ax, loosest, tightest)
+    if not math.isclose(gap_factor, 1):
+        factor = style.power_of_ten(gap_factor)
+        ax.set_xlabel(rf"tolerance $\varepsilon$ (on the gap: ${factor}\,\varepsilon$)")
+    if result.error == "kkt":
+        ax.set_xlabel(r"relative KKT error $\varepsilon$ on the model")
+    title = result.name if result.scaling == "none" else f"{result.name}, {result.scaling}"
+    is_short = all(len(str(line.get_label())) <= _SHORT_LABEL for line in ax.lines)
+    return style.finish(ax, title, legend_columns=3 if is_short and len(ax.lines) != 4 else 2)
+
+
+def _bounds(
+    ax: Axes, result: Analysis, grid: np.ndarray, gap_factor: float, curves: list[_Curve]
+) -> None:
     rows = [result.at(eps, gap_factor * eps) for eps in grid]
-    run = result.run
-    curves = [_SUBLINEAR] if run and not run.restarts else [_ENVELOPE, _LP_BOUND][: 1 + lp_bound]
     for field, name, colour, dashes in curves:
         steps = _with_gaps(getattr(row, field) for row in rows)
         if np.isfinite(steps).any():
             ax.plot(grid, steps, dashes, color=colour, linewidth=1.8, label=name)
-    fine = np.geomspace(loosest, tightest.eps, _POINTS_OF_A_COUNT)
-    if run:
+
+
+def _forecast(ax: Axes, modelled: ModelledRun, grid: np.ndarray, gap_factor: float) -> None:
+    """A broad, pale line, so that a run which lies on it hides none of it."""
+    steps = _with_gaps(modelled.steps_to(eps, gap_factor * eps) for eps in grid)
+    if np.isfinite(steps).any():
+        look: dict[str, Any] = {
+            "color": style.ORANGE,
+            "alpha": 0.6,
+            "linewidth": 4.5,
+            "drawstyle": "steps-pre",
+        }
+        ax.plot(grid, steps, label="forecast (an estimate)", **look)
+
+
+def _runs(ax: Axes, result: Analysis, grid: np.ndarray, gap_factor: float) -> None:
+    if run := result.run:
         name = "rPDHG" if run.restarts else "PDHG without restarts"
-        _counts(ax, fine, lambda eps: run.steps_to(eps, gap_factor * eps), run, name, style.BLACK)
+        _counts(
+            ax, grid, lambda eps: result.steps_to(eps, gap_factor * eps), run, name, style.BLACK
+        )
     if fast := result.fast_run:
         name = "fast method (outside the theorems)"
-        _counts(ax, fine, fast.steps_to, fast, name, style.GREEN, dashes="-.")
-    tolerance_axes(ax, loosest, tightest.eps)
-    if not math.isclose(gap_factor, 1):
-        factor = style.power_of_ten(gap_factor)
-        ax.set_xlabel(rf"tolerance $\varepsilon$ (on the gap: ${factor}\,\varepsilon$)")
-    return style.finish(ax, result.name, legend_columns=3 if len(ax.lines) == 3 and not fast else 2)
+        _counts(ax, grid, fast.steps_to, fast, name, style.GREEN, dashes="-.")
 
 
 def tolerance_axes(ax: Axes, loosest: float, tightest: float) -> None:
@@ -116,8 +163,11 @@ def _errors(ax: Axes, run: Run) -> None:
     for field, name, colour, marker, dashes in (
         ("e_cons", r"$\mathcal{E}_\mathrm{cons}$", style.BLUE, "o", "-"),
         ("e_gap", r"$\mathcal{E}_\mathrm{gap}$ (where positive)", style.VERMILION, "s", "--"),
+        ("kkt", "KKT error on the model", style.GREEN, "^", "-."),
     ):
         errors = _with_gaps(getattr(point, field) for point in run.history)
+        if field == "kkt" and run.history[0].kkt is None:
+            continue
         look = dashes + (marker if marked else "")
         ax.plot(steps, errors, look, color=colour, markersize=3.2, linewidth=1.2, label=name)
     if run.restarts:

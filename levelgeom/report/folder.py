@@ -15,9 +15,9 @@ from levelgeom.storage import require_writable, write_text
 _PLOTS = {
     "bounds": (
         "Steps against bounds",
-        "The steps that the run needed for each tolerance, and the most that the theory allows. "
-        "A flat bound means linear convergence; one that climbs means a sublinear phase. "
-        "Arrowheads mark tolerances that the run did not reach.",
+        "The steps that the run needed for each tolerance, their forecast, which is an estimate, "
+        "and the most that the theory allows. A flat bound means linear convergence; one that "
+        "climbs means a sublinear phase. Arrowheads mark tolerances that the run did not reach.",
     ),
     "measures": (
         "The measures against δ",

@@ -2,14 +2,17 @@
 
 import math
 
+from levelgeom.options import Error
 from levelgeom.report.sections import number, upper_bound
 from levelgeom.results.analysis import Analysis
 from levelgeom.results.base import Result
+from levelgeom.results.forecast import ModelledRun
 from levelgeom.results.measurement import Measurement
 from levelgeom.results.run import Run
 
 # A fitted exponent below this is read as a ratio that has stopped growing.
 _FLAT = 0.1
+_LITTLE_GAIN = 2.0
 
 
 def headline(result: Result) -> str:
@@ -18,10 +21,40 @@ def headline(result: Result) -> str:
 
 
 def on_measures(result: Measurement) -> tuple[str, ...]:
-    said = ["[a, b] contains the true value; a single number is right to the digits shown."]
-    if result.theta != 1:
-        said.append(f"These belong to the instance reweighted by θ = {number(result.theta)}.")
-    return tuple(said)
+    said = "[a, b] contains the true value; a single number is right to the digits shown."
+    return said, *on_units(result.scaling, result.theta)
+
+
+def on_units(scaling: str, theta: float) -> tuple[str, ...]:
+    changes = [f"under the scaling {scaling}"] * (scaling != "none")
+    changes += [f"reweighted by θ = {number(theta)}"] * (theta != 1)
+    return (f"These belong to the instance {', '.join(changes)}.",) if changes else ()
+
+
+def on_error(error: Error) -> tuple[str, ...]:
+    return ("ε is the relative KKT error on the model as it was given.",) if error == "kkt" else ()
+
+
+def on_forecast(modelled: ModelledRun | None) -> tuple[str, ...]:
+    if modelled is None:
+        return ()
+    said = "The forecast is an estimate, made without taking the steps. It is not a bound."
+    return (said, f"It ended early: {modelled.cause}.") if modelled.cause else (said,)
+
+
+def on_refined_bound(result: Analysis) -> tuple[str, ...]:
+    capped = []
+    for row in result.tolerances:
+        if row.refined_bound and (own := result.own_tolerances(row.eps, row.eps_gap)):
+            by_start_distance = result.epoch_bound.steps(*own).by_start_distance
+            if 1 < by_start_distance <= _LITTLE_GAIN * row.refined_bound < math.inf:
+                capped.append(number(row.eps))
+    if not capped or (result.run and not result.run.restarts):
+        return ()
+    return (
+        f"At ε = {', '.join(capped)}, the refined bound comes from the distance to the optima "
+        "alone; the shape of the level sets gains less than a factor of 2.",
+    )
 
 
 def on_growth(result: Measurement) -> tuple[str, ...]:
@@ -51,8 +84,8 @@ def on_counts(result: Analysis, run: Run) -> tuple[str, ...]:
             )
     if result.fast_run:
         said.append(
-            "The fast method is outside the theorems: it rescales the model, and its ε is a "
-            "relative KKT error."
+            "The fast method is outside the theorems: it rescales the model as it goes"
+            + ("." if result.error == "kkt" else ", and its ε is a relative KKT error.")
         )
     return tuple(said)
 
@@ -60,7 +93,9 @@ def on_counts(result: Analysis, run: Run) -> tuple[str, ...]:
 def _on_slack(result: Analysis, run: Run) -> tuple[str, ...]:
     reached = [row for row in result.tolerances if row.iterations]
     row = min(reached or result.tolerances, key=lambda row: row.eps)
-    proved = (row.envelope, row.lp_bound) if run.restarts else (row.sublinear_bound,)
+    proved = (
+        (row.envelope, row.lp_bound, row.refined_bound) if run.restarts else (row.sublinear_bound,)
+    )
     best = min((bound for bound in proved if bound is not None), default=math.inf)
     if math.isinf(best):
         return ()

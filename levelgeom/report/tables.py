@@ -6,6 +6,7 @@ from levelgeom.bounds import shape_ratio
 from levelgeom.report import sentences
 from levelgeom.report.sections import NOTHING, Section, bracket, number, some_names, upper_bound
 from levelgeom.results.analysis import Analysis, Tolerance
+from levelgeom.results.forecast import Forecast, ModelledRun
 from levelgeom.results.measurement import InstanceSummary, Measurement
 from levelgeom.results.solution import Solution
 
@@ -59,13 +60,18 @@ def _levels(result: Measurement) -> Section:
 
 def count_sections(result: Analysis) -> list[Section]:
     run = result.run
-    if run is None and not result.has_measures:
+    if run is None and not result.has_measures and not result.modelled_run:
         return []
     separate_gap = any(row.eps != row.eps_gap for row in result.tolerances)
     table = [_count_cells(row, result, separate_gap) for row in result.tolerances]
     header = tuple(name for name in table[0] if any(row[name] != NOTHING for row in table))
     rows = tuple(tuple(row[name] for name in header) for row in table)
-    said = sentences.on_counts(result, run) if run else ()
+    said = (
+        *sentences.on_error(result.error),
+        *(sentences.on_counts(result, run) if run else ()),
+        *sentences.on_refined_bound(result),
+        *sentences.on_forecast(result.modelled_run),
+    )
     return [Section("Steps and bounds", header, rows, said)]
 
 
@@ -74,6 +80,8 @@ def _count_cells(row: Tolerance, result: Analysis, separate_gap: bool) -> dict[s
     cells = {"ε": number(row.eps), "ε gap": number(row.eps_gap) if separate_gap else NOTHING}
     cells["Steps"] = _steps(row.iterations, run.iterations) if run else NOTHING
     if run is None or run.restarts:
+        cells["Forecast"] = _estimate(row.forecast, result.modelled_run)
+        cells["Refined bound"] = upper_bound(row.refined_bound)
         cells["inf T_δ"] = upper_bound(row.envelope)
         cells["Best δ"] = "→ 0" if row.best_delta == 0 else number(row.best_delta, 3)
         cells["LP bound"] = upper_bound(row.lp_bound)
@@ -88,17 +96,48 @@ def _steps(reached: int | None, taken: int) -> str:
     return f"> {taken:,}" if reached is None else f"{reached:,}"
 
 
+def _estimate(steps: int | None, modelled: ModelledRun | None) -> str:
+    if steps is not None:
+        return f"≈ {number(steps, 2)}"
+    return f"≳ {number(modelled.more_than, 2)}" if modelled and modelled.more_than else NOTHING
+
+
+def forecast_sections(result: Forecast) -> list[Section]:
+    sections = [_instance(result.instance)] if result.instance else []
+    if (modelled := result.modelled_run) is None:
+        return sections
+    separate_gap = any(row.eps != row.eps_gap for row in result.tolerances)
+    header = ("ε", *["ε gap"] * separate_gap, "Estimated steps")
+    rows = tuple(
+        (number(row.eps), *[number(row.eps_gap)] * separate_gap, _estimate(row.forecast, modelled))
+        for row in result.tolerances
+    )
+    said = (
+        *sentences.on_error(result.error),
+        *sentences.on_units(result.scaling, result.theta),
+        *sentences.on_forecast(modelled),
+    )
+    method = "OR-Tools' PDLP" if result.method == "pdlp" else "rPDHG"
+    return [*sections, Section(f"Forecast for {method}", header, rows, said)]
+
+
 def solution_sections(result: Solution) -> list[Section]:
     facts = [
         ("Method", f"{result.method}, on the {result.device.upper()}"),
         ("Steps", f"{result.iterations:,}"),
         ("Seconds", number(result.seconds, 3)),
     ]
+    if result.scaling != "none":
+        facts.append(("Scaling", result.scaling))
+    if result.theta != 1:
+        facts.append(("Step ratio θ", number(result.theta)))
     if result.run and result.run.history:
         last = result.run.history[-1]
         facts += [("E_cons", number(last.e_cons, 3)), ("E_gap", number(last.e_gap, 3))]
         facts += [("Restarts", f"{len(result.run.history) - 1:,}")] * result.run.restarts
-    if result.fast_run and result.fast_run.history:
+    if result.kkt_error is not None:
+        facts.append(("Relative KKT error", number(result.kkt_error, 3)))
+    elif result.status == "ok" and result.fast_run and result.fast_run.history:
         facts.append(("Relative KKT error", number(result.fast_run.history[-1][1], 3)))
     if result.last_objective is not None:
         facts.append(("Objective of the last iterate", number(result.last_objective, 10)))

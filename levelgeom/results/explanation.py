@@ -90,6 +90,8 @@ class Explanation(Result):
 
     instance: InstanceSummary | None = None
     obstruction: MissingInterior | None = None
+    scaling: str = "none"
+    theta: float = 1.0
     factors: Factors | None = None
     causes: tuple[Cause, ...] = ()
     diameter: Bracket | None = None

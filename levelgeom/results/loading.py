@@ -14,6 +14,7 @@ _KINDS = {
     "analysis": "levelgeom.results.analysis:Analysis",
     "explanation": "levelgeom.results.explanation:Explanation",
     "figures": "levelgeom.results.figures:Figures",
+    "forecast": "levelgeom.results.forecast:Forecast",
     "improvement": "levelgeom.results.improvement:Improvement",
     "measurement": "levelgeom.results.measurement:Measurement",
     "solution": "levelgeom.results.solution:Solution",

@@ -58,6 +58,7 @@ class Shadow:
 class Measurement(Result):
     """The condition measures of a model's instance; None where `status` says there are none.
 
+    They are taken after `scaling`, which is a name or that of the user's factors.
     With a step ratio `theta` other than 1, they belong to the instance with c/√θ and √θ·b.
     `growth_exponent` is a fitted estimate of p in D/r ∝ δ^(−p) as δ falls.
     """
@@ -66,6 +67,7 @@ class Measurement(Result):
 
     instance: InstanceSummary | None = None
     obstruction: MissingInterior | None = None
+    scaling: str = "none"
     theta: float = 1.0
     kappa: Bracket | None = None
     min_norm: Bracket | None = None

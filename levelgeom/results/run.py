@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Restart:
-    """A restart point of the paper's method (without restarts, an average that was checked)."""
+    """A restart point of the paper's method (without restarts, an average that was checked).
+
+    `kkt` is the relative KKT error on the model, where the run was asked for that error.
+    """
 
     steps: int
     e_cons: float
     e_gap: float
     rho: float | None = None
+    kkt: float | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,9 @@ class Run:
         """The steps up to the first point of the history that is within both tolerances."""
         within = (p.steps for p in self.history if p.e_cons <= eps_cons and p.e_gap <= eps_gap)
         return next(within, None)
+
+    def steps_to_kkt(self, eps: float) -> int | None:
+        return next((p.steps for p in self.history if p.kkt is not None and p.kkt <= eps), None)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,16 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from levelgeom.measures.bracket import Bracket
-from levelgeom.options import RestartNorm, SolverOptions, all_positive, positive
+from levelgeom.options import (
+    Error,
+    RestartNorm,
+    SolverOptions,
+    Theta,
+    all_positive,
+    checked_theta,
+    positive,
+    require_error,
+)
 from levelgeom.report.sections import Section
 from levelgeom.results.base import Result
 
@@ -23,6 +32,9 @@ class Settings:
     threads: int
     model_time_limit: float
     memory_limit: float
+    scaling: str = "none"
+    theta: Theta = 1.0
+    error: Error = "paper"
 
     def __post_init__(self) -> None:
         # 60 and 60.0 must give the same key, as must the same tolerances in another order.
@@ -30,6 +42,8 @@ class Settings:
         object.__setattr__(self, "eps", eps)
         for name in ("precision", "model_time_limit", "memory_limit"):
             object.__setattr__(self, name, positive(name, getattr(self, name)))
+        object.__setattr__(self, "theta", checked_theta(self.theta))
+        require_error(self.error, None)
         SolverOptions(
             restart_norm=self.restart_norm,
             check_every=self.check_every,
@@ -48,10 +62,12 @@ class Count:
     best_delta: float | None = None
     lp_bound: float | None = None
     kappa_ratio: float | None = None
+    refined_bound: float | None = None
+    forecast: int | None = None
 
     @property
     def bound(self) -> float | None:
-        """The least of the bounds."""
+        """The least of the paper's bounds."""
         return min((b for b in (self.envelope, self.lp_bound) if b is not None), default=None)
 
 

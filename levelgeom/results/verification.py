@@ -21,11 +21,15 @@ class CheckedBracket:
 
 @dataclass(frozen=True, kw_only=True)
 class Verification(Result):
-    """`brackets` is empty if the certificate was rejected, and then `cause` says why."""
+    """`brackets` is empty if the certificate was rejected, and then `cause` says why.
+
+    The brackets belong to the model's instance after the certificate's `transforms`.
+    """
 
     kind: ClassVar[str] = "verification"
 
     brackets: tuple[CheckedBracket, ...] = ()
+    transforms: tuple[str, ...] = ()
 
     def sections(self) -> list[Section]:
         if not self.brackets:
@@ -45,4 +49,6 @@ class Verification(Result):
             "An end is checked if the proved end agrees with it to 1 part in 10,000, or is better."
         )
         header = ("Measure", "Claimed", "Proved", "Lower end", "Upper end")
-        return [Section("Certificate", header, rows, (note,))]
+        kinds = ", ".join(kind.replace("_", " ") for kind in self.transforms)
+        scaled = f"These belong to the instance after the certificate's rescalings: {kinds}."
+        return [Section("Certificate", header, rows, (note, scaled) if kinds else (note,))]

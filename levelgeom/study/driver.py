@@ -12,13 +12,16 @@ from levelgeom.errors import InputError
 from levelgeom.formats import Limits
 from levelgeom.options import (
     DEFAULT_EPS,
+    Error,
     Numbers,
     RestartNorm,
+    Theta,
     require_count,
     start_budget,
     tolerance_pairs,
 )
 from levelgeom.results.study import Row, Settings, Study
+from levelgeom.scaling import NamedFactors, ScalingChoice, checked_scaling, scaling_name
 from levelgeom.storage import require_writable
 from levelgeom.study import records
 from levelgeom.study.correlations import correlations
@@ -39,6 +42,9 @@ def study(
     precision: float = 1e-3,
     restart_norm: RestartNorm = "N",
     check_every: int = 1,
+    scaling: ScalingChoice = "none",
+    theta: Theta = 1.0,
+    error: Error = "paper",
     max_iterations: int | None = None,
     model_time_limit: float = 60.0,
     memory_limit: float = 4.0,
@@ -60,6 +66,7 @@ def study(
     """
     budget = start_budget(time_limit, progress, stop)
     require_count("jobs", jobs)
+    scaling = checked_scaling(scaling)
     settings = Settings(
         eps=tuple(cons for cons, _ in tolerance_pairs(eps, None)),
         precision=precision,
@@ -69,10 +76,13 @@ def study(
         threads=threads,
         model_time_limit=model_time_limit,
         memory_limit=memory_limit,
+        scaling=scaling_name(scaling),
+        theta=theta,
+        error=error,
     )
     files, folder = model_files(paths), Path(out)
     require_writable(folder / records.FOLDER)
-    ledger = _Ledger(folder, settings, limits or Limits())
+    ledger = _Ledger(folder, settings, limits or Limits(), scaling)
     missing = [file for file in files if not ledger.recall(file, retry)]
     reused, cause = len(files) - len(missing), None
     if missing:
@@ -102,12 +112,13 @@ class _Ledger:
     out: Path
     settings: Settings
     limits: Limits
+    scaling: str | NamedFactors
     rows: dict[Path, Row] = field(default_factory=dict)
 
     def job(self, file: Path) -> Job | None:
         """None if the file cannot be read, which then is its row."""
         try:
-            return Job.of(file, self.settings, self.limits)
+            return Job.of(file, self.settings, self.limits, self.scaling)
         except InputError as error:
             self.rows[file] = as_row(file, failure("bad_input", str(error)))
             return None

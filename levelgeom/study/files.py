@@ -12,6 +12,8 @@ from levelgeom.study.correlations import Sample
 _FACTS = ("file", "name", "status", "cause", "objective", "rows", "columns", "nonzeros")
 _BRACKETS = ("kappa", "min_norm", "delta_bar", "best_ratio")
 _PER_TOLERANCE = ("iterations", "envelope", "best_delta", "lp_bound", "kappa_ratio")
+# These come last, so that the other columns are where earlier tables have them.
+_ALSO_PER_TOLERANCE = ("refined_bound", "forecast")
 _EFFORT = (
     "steps_taken",
     "interior_point_iterations",
@@ -49,10 +51,13 @@ def _cells(row: Row, tolerances: tuple[float, ...]) -> dict[str, Cell]:
     for name in _BRACKETS:
         bracket = getattr(row, name)
         cells |= {f"{name}_{end}": getattr(bracket, end, None) for end in ("lower", "upper")}
-    for count in row.counts or map(Count, tolerances):
-        label = tolerance_label(count.eps)
-        cells |= {f"{name}_{label}": getattr(count, name) for name in _PER_TOLERANCE}
-    return cells | {name: getattr(row, name) for name in _EFFORT}
+
+    def per_tolerance(names: tuple[str, ...]) -> dict[str, Cell]:
+        counts = row.counts or map(Count, tolerances)
+        return {f"{n}_{tolerance_label(k.eps)}": getattr(k, n) for k in counts for n in names}
+
+    effort = {name: getattr(row, name) for name in _EFFORT}
+    return cells | per_tolerance(_PER_TOLERANCE) | effort | per_tolerance(_ALSO_PER_TOLERANCE)
 
 
 def _write_correlations(result: Study, path: Path) -> None:

@@ -14,8 +14,12 @@ from levelgeom.formats.compression import file_content
 from levelgeom.formats.files import split_name
 from levelgeom.results.encoding import encode
 from levelgeom.results.study import Settings
+from levelgeom.scaling import NamedFactors
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+# Studies that were stored without these settings keep their keys.
+_LEFT_OUT_OF_A_KEY = (("scaling", "none"), ("theta", 1.0), ("error", "paper"))
 
 
 @dataclass(frozen=True)
@@ -27,15 +31,21 @@ class Job:
     content: bytes
     settings: Settings
     limits: Limits
+    scaling: str | NamedFactors = "none"
 
     @classmethod
-    def of(cls, path: Path, settings: Settings, limits: Limits) -> "Job":
+    def of(
+        cls, path: Path, settings: Settings, limits: Limits, scaling: str | NamedFactors = "none"
+    ) -> "Job":
         """The key covers what can change a result, so a file that was only moved is not redone."""
         content = file_content(path, limits)
         version, suffix = importlib.metadata.version("levelgeom"), split_name(path.name)[1]
-        digest = hashlib.sha256(json.dumps(encode((version, suffix, settings, limits))).encode())
+        chosen = {k: v for k, v in encode(settings).items() if (k, v) not in _LEFT_OUT_OF_A_KEY}
+        if isinstance(scaling, NamedFactors):
+            chosen["factors"] = [(k.kind, k.name, float(k.factor)) for k in scaling.entries]
+        digest = hashlib.sha256(json.dumps(encode((version, suffix, chosen, limits))).encode())
         digest.update(content)
-        return cls(digest.hexdigest()[:24], path.name, content, settings, limits)
+        return cls(digest.hexdigest()[:24], path.name, content, settings, limits, scaling)
 
 
 def model_files(paths: Paths) -> list[Path]:

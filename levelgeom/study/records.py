@@ -78,4 +78,5 @@ def _count(result: Analysis, at: Tolerance) -> Count:
     ratios = {level.delta: shape_ratio(level) for level in result.all_levels}
     ratio = result.limit_ratio if at.best_delta == 0 else ratios.get(at.best_delta or math.nan)
     product = result.kappa.upper * ratio.upper if result.kappa and ratio else None
-    return Count(at.eps, at.iterations, at.envelope, at.best_delta, at.lp_bound, product)
+    proved = at.envelope, at.best_delta, at.lp_bound
+    return Count(at.eps, at.iterations, *proved, product, at.refined_bound, at.forecast)

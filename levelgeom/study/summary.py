@@ -1,6 +1,7 @@
 """The tables that sum a study up."""
 
 from collections import Counter
+from statistics import median_low
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from levelgeom.study.correlations import PREDICTORS, Sample
 
 
 def study_sections(result: Study) -> list[Section]:
-    return [_outcomes(result), _slack(result), _correlations(result)]
+    return [_outcomes(result), _slack(result), *_forecasts(result), _correlations(result)]
 
 
 def _outcomes(result: Study) -> Section:
@@ -43,6 +44,24 @@ def _slack(result: Study) -> Section:
         "finite bound."
     )
     return Section("The least bound over the count", header, tuple(rows), (said,))
+
+
+def _forecasts(result: Study) -> list[Section]:
+    rows = []
+    for eps in result.settings.eps:
+        counts = [k for row in result.rows for k in row.counts if k.eps == eps and k.iterations]
+        misses = [k.forecast / k.iterations for k in counts if k.forecast and k.iterations]
+        bounds = [
+            k.refined_bound / k.iterations for k in counts if k.refined_bound and k.iterations
+        ]
+        if misses or bounds:
+            near = sum(0.5 <= miss <= 2 for miss in misses)
+            medians = (number(median_low(v), 2) if v else NOTHING for v in (misses, bounds))
+            rows.append((number(eps), f"{near} of {len(counts)}", *medians))
+    header = ("ε", "Forecasts within 2 times", "Median forecast", "Median refined bound")
+    said = "Medians are over the count, for the runs that finished. A forecast is an estimate."
+    title = "The forecast and the refined bound"
+    return [Section(title, header, tuple(rows), (said,))] if rows else []
 
 
 def _correlations(result: Study) -> Section:

@@ -18,7 +18,7 @@ def usable_cores(root: Path = Path("/")) -> int:
 
 def _quotas(root: Path) -> Iterator[float]:
     """The quota, in cores, of each control group that has one. A group also obeys its parents."""
-    for folder in _control_groups(root):
+    for folder in control_groups("cpu", root):
         # Versions 2 and 1 of the interface, which write "max" and -1 for no quota.
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError):
@@ -28,13 +28,14 @@ def _quotas(root: Path) -> Iterator[float]:
                     yield quota / period
 
 
-def _control_groups(root: Path) -> Iterator[Path]:
+def control_groups(controller: str, root: Path) -> Iterator[Path]:
+    """The folders of this process's group for a controller, and of the groups above it."""
     try:
         lines = (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
     except OSError:
         return
     for line in lines:
         controllers, _, path = line.partition(":")[2].partition(":")
-        if not controllers or "cpu" in controllers.split(","):
+        if not controllers or controller in controllers.split(","):
             own = PurePosixPath(path.lstrip("/"))
             yield from (root / "sys/fs/cgroup" / controllers / part for part in (own, *own.parents))

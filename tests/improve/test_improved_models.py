@@ -10,12 +10,13 @@ from levelgeom.budget import Budget
 from levelgeom.cones import cone_product
 from levelgeom.examples import p_nu
 from levelgeom.improve import improve, load_map
-from levelgeom.improve.central_point import central_point
 from levelgeom.improve.remedies import Remedies
-from levelgeom.improve.rescaled import Rescaled, centred
 from levelgeom.measures.sweep import measure_instance
 from levelgeom.reductions import reduce
-from levelgeom.reweighting import reweighted
+from levelgeom.reductions.rescaling.central import central
+from levelgeom.reductions.rescaling.central_point import central_point
+from levelgeom.reductions.rescaling.step_ratio import with_step_ratio
+from levelgeom.reductions.transform import total_stretch, transformed, way_to_unscaled
 from rpdhg.cones import DualExponential, Exponential, Nonnegative, SecondOrder, Semidefinite
 from rpdhg.paper import point_errors, solve_paper
 from support.random_conic import random_conic
@@ -89,18 +90,19 @@ def test_the_rescaling_balances_a_central_pair_and_its_stretch_is_its_norm(cones
     assert program.A @ centre.x == pytest.approx(program.b)
     assert instance.row_space.project_on_null(centre.s) == pytest.approx(program.c)
 
-    rescaled = centred(instance, 2.0, Budget())
-    T = np.array([rescaled.way_back.point_back(unit) for unit in np.eye(cone.size)]).T
+    rescaled = transformed(instance, central(instance, 2.0, Budget()))
+    least, most = total_stretch(rescaled)
+    T = np.array([way_to_unscaled(rescaled).point_back(unit) for unit in np.eye(cone.size)]).T
     singular = np.linalg.svd(T, compute_uv=False)
-    assert 0.9 * singular[-1] <= rescaled.stretch[0] <= singular[-1] * (1 + 1e-9)
-    assert 1.1 * singular[0] >= rescaled.stretch[1] >= singular[0] * (1 - 1e-9)
+    assert 0.9 * singular[-1] <= least.min() <= singular[-1] * (1 + 1e-9)
+    assert 1.1 * singular[0] >= most.max() >= singular[0] * (1 - 1e-9)
     if Exponential() not in cones:
         assert np.linalg.solve(T, centre.x) == pytest.approx(T.T @ centre.s, abs=1e-8)
 
 
 def test_an_lp_is_rescaled_by_the_root_of_x_over_s():
     instance = random_instance("unique", 0)
-    centre, way = central_point(instance, 1.0, Budget()), centred(instance, 1.0, Budget()).way_back
+    centre, way = central_point(instance, 1.0, Budget()), central(instance, 1.0, Budget()).way_back
     assert way.point_back(np.ones(7)) == pytest.approx(np.sqrt(centre.x / centre.s))
 
 
@@ -109,7 +111,7 @@ def test_an_lp_is_rescaled_by_the_root_of_x_over_s():
 @pytest.mark.parametrize("norm", ["N", "M"])
 def test_the_ratio_theta_follows_the_path_of_the_reweighted_instance(kind, theta, norm):
     instance = random_instance(kind, 2)
-    rescaled = Rescaled.unchanged(instance).with_step_ratio(theta)
+    rescaled = with_step_ratio(instance, theta)
 
     def path(program, back, **options):
         points = []
@@ -122,8 +124,8 @@ def test_the_ratio_theta_follows_the_path_of_the_reweighted_instance(kind, theta
         run = solve_paper(program, eps=1e-5, restart_norm=norm, errors=record, **options)
         return [restart.step for restart in run.history], np.array(points)
 
-    steps, points = path(instance.program, Rescaled.unchanged(instance).way_back, theta=theta)
-    standard_steps, standard_points = path(rescaled.program, rescaled.way_back)
+    steps, points = path(instance.program, way_to_unscaled(instance), theta=theta)
+    standard_steps, standard_points = path(rescaled.program, way_to_unscaled(rescaled))
     assert len(steps) > 5
     assert steps == standard_steps
     assert points == pytest.approx(standard_points, abs=1e-8)
@@ -145,7 +147,9 @@ def test_the_chosen_theta_has_about_the_least_bound_on_a_grid():
 
     def bound(theta):
         eps = 1e-6 / max(theta, 1 / theta) ** 0.5, 1e-6
-        measures = measure_instance(reweighted(instance, theta), None, Budget(), tolerances=[eps])
+        measures = measure_instance(
+            with_step_ratio(instance, theta), None, Budget(), tolerances=[eps]
+        )
         return envelope(measures, *eps).steps
 
     assert result.after.envelope <= 1.05 * min(bound(4.0**power) for power in range(-8, 1))
@@ -171,6 +175,6 @@ def test_errors_are_measured_on_the_original_instance():
     rescaled = Remedies("central").apply(instance, 1e-6, 1, Budget())[0]
     steps = improve(model, cone="central", **QUICK).after.count.iterations
     own = solve_paper(rescaled.program, eps=1e-6)
-    x, y = rescaled.way_back.point_back(own.x), rescaled.way_back.duals_back(own.y)
+    x, y = way_to_unscaled(rescaled).point_back(own.x), way_to_unscaled(rescaled).duals_back(own.y)
     assert not point_errors(instance.program, instance.row_space, x, y).within(1e-6, 1e-6)
     assert steps > own.iterations

@@ -39,7 +39,9 @@ def test_a_result_that_lacks_the_data_is_refused(plot):
 
 def test_the_curves_end_at_the_values_in_the_table():
     result = near_tie()
-    envelope, lp_bound, counts = curves(drawn(plots.bounds, result)).values()
+    envelope, lp_bound, refined, forecast, counts = curves(drawn(plots.bounds, result)).values()
+    last = near_tie().tolerances[-1]
+    assert (refined[-1, 1], forecast[-1, 1]) == pytest.approx((last.refined_bound, last.forecast))
     last = result.tolerances[-1]
     assert envelope[-1] == pytest.approx([last.eps, last.envelope])
     assert lp_bound[-1] == pytest.approx([last.eps, last.lp_bound])

@@ -1,0 +1,98 @@
+"""A CSV file of scaling factors: the columns kind, name and factor, or name and factor alone."""
+
+import csv
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from levelgeom.errors import InputError
+from levelgeom.formats.compression import file_content
+from levelgeom.formats.faults import FormatError, printable, quoted
+from levelgeom.formats.limits import Limits
+from levelgeom.formats.text import plain_text
+
+_KINDS: dict[str, Literal["variable", "row"]] = {
+    "variable": "variable",
+    "column": "variable",
+    "row": "row",
+    "constraint": "row",
+}
+_COLUMNS = ("kind", "name", "factor")
+_TITLES = {"type": "kind", "value": "factor", "scale": "factor"} | {name: name for name in _COLUMNS}
+_DELIMITERS = ",;\t"
+
+
+class Entry(NamedTuple):
+    kind: Literal["variable", "row"] | None
+    name: str
+    factor: float
+    line: int | None = None
+
+
+def read_entries(path: Path) -> tuple[Entry, ...]:
+    try:
+        if path.is_dir():
+            raise FormatError("this is a folder, not a file of factors")
+        entries = tuple(_entries(plain_text(file_content(path, Limits()))[0].decode()))
+        if not entries:
+            raise FormatError("the file has no factors")
+    except FormatError as error:
+        raise InputError(f"{printable(path.name)}: {error}") from error
+    return entries
+
+
+def _entries(text: str) -> Iterator[Entry]:
+    rows = list(_rows(text))
+    if not rows:
+        return
+    titles = [_TITLES.get(cell.lower(), "") for cell in rows[0][1]]
+    if {"name", "factor"} <= set(titles):
+        rows = rows[1:]
+    else:
+        titles = list(_COLUMNS[1:] if len(titles) <= 2 else _COLUMNS)
+    needed = [title for title in titles if title]
+    for line, cells in rows:
+        named = dict(zip(titles, cells, strict=False))
+        if len(cells) > len(titles) or not all(named.get(title) for title in needed):
+            raise FormatError(f"expected {', '.join(needed)}, and found {_listed(cells)}", line)
+        kind = named.get("kind", "").lower()
+        if kind and kind not in _KINDS:
+            raise FormatError(
+                f"the kind must be variable or row, not {quoted(named['kind'])}", line
+            )
+        yield Entry(_KINDS.get(kind), named["name"], _number(named["factor"], line), line)
+
+
+def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each line that has any, with its number."""
+    # Blanked and not removed, so that lines keep their numbers. Excel writes "sep=;".
+    lines = ["" if line.startswith(("#", "sep=")) else line for line in text.split("\n")]
+    first = next((line for line in lines if line.strip()), "")
+    # A comma is the last choice, as it may be a decimal mark or part of a name.
+    delimiter = next((mark for mark in reversed(_DELIMITERS) if mark in first), ",")
+    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise FormatError(str(error), reader.line_num) from error
+
+
+def _number(cell: str, line: int) -> float:
+    """A decimal comma is read, unless it could as well separate thousands."""
+    whole, comma, rest = cell.partition(",")
+    if comma and len(rest) == 3 and rest.isdigit() and whole.lstrip("+-0") and len(whole) <= 3:
+        raise FormatError(f"the factor {quoted(cell)} is ambiguous; write a decimal point", line)
+    try:
+        return float(cell.replace(",", ".").replace("_", " "))
+    except ValueError:
+        raise FormatError(f"the factor {quoted(cell)} is not a number", line) from None
+
+
+def _listed(cells: list[str]) -> str:
+    return ", ".join(map(quoted, cells[:5]))
