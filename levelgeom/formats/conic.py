@@ -7,8 +7,10 @@ from math import isqrt, sqrt
 import numpy as np
 import scipy.sparse as sp
 
-from levelgeom.formats.faults import FormatError
+from levelgeom.formats.faults import FormatError, counted
+from levelgeom.formats.limits import Limits, past_limit
 from levelgeom.formats.names import Stored, triangle_size
+from levelgeom.memory import require_memory
 from levelgeom.model import FileCoordinates, Model
 from rpdhg.arrays import Indices, Sparse, Vector
 from rpdhg.cones import Block, Cone, DualExponential, Exponential, SecondOrder, Semidefinite
@@ -18,6 +20,8 @@ POWER_CONES = (
     "power cones are not supported, only nonnegative, second-order, semidefinite and "
     "exponential ones"
 )
+# The peak while a model is built, for each coordinate: as it stands, and if it is mapped.
+_BYTES_PLAIN, _BYTES_MAPPED = 60, 130
 
 
 class Domain(Enum):
@@ -38,10 +42,28 @@ class Domain(Enum):
 
 
 Domains = Sequence[tuple[Domain, int]]
+_MATRICES = (Domain.SEMIDEFINITE, Domain.SVEC)
+_MAPPED = (*_MATRICES, Domain.ROTATED, Domain.EXPONENTIAL, Domain.DUAL_EXPONENTIAL)
 
 
 def dimension(domains: Domains) -> int:
     return sum(triangle_size(n) if domain is Domain.SEMIDEFINITE else n for domain, n in domains)
+
+
+def require_room(domains: Domains, coefficients: int, what: str, limits: Limits) -> None:
+    """Refuse, before it takes time or memory, a size that the data or the machine cannot fill.
+
+    A coefficient accounts for one scalar, or for two rows and columns of a symmetric matrix.
+    """
+    size = dimension(domains)
+    in_matrices = dimension([part for part in domains if part[0] in _MATRICES])
+    unused = max(size - in_matrices - coefficients, 0)
+    unused += max(in_matrices - triangle_size(2 * coefficients), 0)
+    if unused > limits.unused:
+        given = f"{size:,} {what} are declared, with only {counted(coefficients, 'coefficient')}"
+        raise past_limit(f"{given}: the unused ones are", f"{limits.unused:,}")
+    is_mapped = any(domain in _MAPPED for domain, _ in domains)
+    require_memory(size * (_BYTES_MAPPED if is_mapped else _BYTES_PLAIN), f"holding its {what}")
 
 
 def triangle_position(i: Indices, j: Indices) -> Indices:
@@ -67,7 +89,8 @@ class _Side:
         size = dimension(domains)
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
         self.blocks: list[Block] = []
-        self._source, self._scale = np.arange(size), np.ones(size)
+        self._source: np.ndarray = np.arange(size, dtype=np.int32)
+        self._scale = np.ones(size)
         self._rotated: list[int] = []
         start = 0
         for domain, count in domains:
@@ -111,6 +134,9 @@ class _Side:
     def _map(self, scale: Vector) -> Sparse:
         """The matrix that reorders, scales and rotates."""
         rotated, size = np.array(self._rotated, np.intp), len(scale)
+        if not self._rotated:
+            layout = scale, self._source, np.arange(size + 1, dtype=np.int32)
+            return sp.csr_array(layout, shape=(size, size))
         rows = np.r_[np.arange(size), rotated, rotated + 1]
         columns = np.r_[self._source, rotated + 1, rotated]
         values = np.r_[scale, np.full(2 * len(rotated), sqrt(0.5))]

@@ -14,6 +14,9 @@ class Entries:
         none = np.empty(0, np.int32)
         self._batches: list[tuple[np.ndarray, ...]] = [(none, none, np.empty(0), none)]
 
+    def __len__(self) -> int:
+        return sum(len(batch[2]) for batch in self._batches)
+
     def add(
         self, rows: Indices | int, columns: Indices | int, values: Vector, lines: Indices
     ) -> None:

@@ -19,12 +19,14 @@ class Limits:
 
     `dimension` bounds the declared variables and rows, a symmetric matrix counting as its
     triangle. `file_bytes` bounds the file once decompressed, and so its nonzeros. `expansion`
-    bounds the ratio of that size to the size on disk, beyond the first 256 MiB.
+    bounds the ratio of that size to the size on disk, beyond the first 256 MiB. `unused` bounds
+    the declared variables, and rows, for which the file has too few coefficients.
     """
 
     dimension: int = 50_000_000
     file_bytes: int = 4 * 2**30
     expansion: float = 100.0
+    unused: int = 250_000
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -39,6 +41,7 @@ class Limits:
             dimension=math.ceil(min(self.dimension * factor, _LARGEST_INDEX)),
             file_bytes=math.ceil(min(self.file_bytes * factor, 2**62)),
             expansion=self.expansion * factor,
+            unused=math.ceil(min(self.unused * factor, _LARGEST_INDEX)),
         )
 
     def decompressed_bytes(self, packed_bytes: int) -> int:

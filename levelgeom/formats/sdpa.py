@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from levelgeom.formats import numbers
-from levelgeom.formats.conic import Domain, conic_model, dimension, triangle_position
+from levelgeom.formats.conic import Domain, conic_model, dimension, require_room, triangle_position
 from levelgeom.formats.entries import Entries
 from levelgeom.formats.faults import FormatError, counted, integrality_notice, quoted
 from levelgeom.formats.limits import Limits
@@ -55,6 +55,7 @@ def read_sdpa(text: bytes, name: str, limits: Limits) -> Model:
     entries, table = Entries(), _block_table(blocks)
     for lines in cursor.rest():
         _add_entries(entries, lines, size, table)
+    require_room(domains, len(entries), "matrix entries", limits)
     F = entries.matrix((size + 1, dimension(domains)), lambda i, j: f"{names[j]} in matrix {i}")
     notices = _extensions(text) + _empty_matrices(F[1:], sides, text)
     rows = [(Domain.ZERO, size)], Numbered("F", size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from levelgeom.formats import numbers
 from levelgeom.formats.cbf.structure import Declared
-from levelgeom.formats.conic import POWER_CONES, conic_model
+from levelgeom.formats.conic import POWER_CONES, conic_model, require_room
 from levelgeom.formats.entries import Entries
 from levelgeom.formats.faults import FormatError, integrality_notice, quoted
 from levelgeom.formats.labels import labels
@@ -44,7 +44,7 @@ def read_cbf(text: bytes, name: str, limits: Limits) -> Model:
 
 class _Reader:
     def __init__(self, cursor: Cursor, limits: Limits) -> None:
-        self._cursor = cursor
+        self._cursor, self._limits = cursor, limits
         self._variables = Declared("variable", "x", limits)
         self._rows = Declared("constraint", "g", limits)
         self._seen: dict[str, int] = {}
@@ -130,6 +130,9 @@ class _Reader:
         if "OBJSENSE" not in self._seen:
             raise FormatError("there is no OBJSENSE section")
         x, g = self._variables, self._rows
+        coefficients = len(self._matrix) + len(self._cost) + len(self._offset)
+        for side in (x, g):
+            require_room(side.domains, coefficients, f"{side.noun}s", self._limits)
         A = self._matrix.matrix(
             (g.size, x.size), lambda i, j: f"the coefficient of {x.names[j]} in {g.names[i]}"
         )

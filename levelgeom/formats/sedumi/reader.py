@@ -5,7 +5,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from levelgeom.formats.conic import Domain, Domains, conic_model, dimension, triangle_position
+from levelgeom.formats.conic import (
+    Domain,
+    Domains,
+    conic_model,
+    dimension,
+    require_room,
+    triangle_position,
+)
 from levelgeom.formats.faults import FormatError, quoted
 from levelgeom.formats.limits import Limits
 from levelgeom.formats.names import Elements, Joined, Numbered, triangle_size
@@ -13,6 +20,7 @@ from levelgeom.formats.sedumi.mat_file import load_variables
 from levelgeom.model import Model
 from rpdhg.arrays import Sparse, Vector
 
+_DATA = ("A", "At", "b", "c", "C")
 _FIELDS = {
     "f": Domain.FREE,
     "l": Domain.NONNEGATIVE,
@@ -23,9 +31,10 @@ _FIELDS = {
 
 
 def read_sedumi(content: bytes, name: str, limits: Limits) -> Model:
-    variables = load_variables(content, {"A", "At", "b", "c", "C", "K"}, limits)
-    b, c = _vector(variables, "b"), _vector(variables, "c" if "c" in variables else "C")
+    variables = load_variables(content, {*_DATA, "K"}, limits)
     domains = _domains(variables["K"], limits) if "K" in variables else None
+    _require_room(variables, domains, limits)
+    b, c = _vector(variables, "b"), _vector(variables, "c" if "c" in variables else "C")
     columns = len(c) if domains is None else _full_size(domains)
     A = _constraints(variables, len(b), columns)
     # SeDuMi takes a lone 0 for a vector of zeros.
@@ -37,12 +46,26 @@ def read_sedumi(content: bytes, name: str, limits: Limits) -> Model:
     orders = [size for domain, size in domains if domain is Domain.SEMIDEFINITE]
     scalars = columns - sum(order**2 for order in orders)
     if orders:
-        fold = _folding(scalars, orders, dimension(domains))
-        A, c = A @ fold, c @ fold
+        A, cost = (_folded(part, scalars, orders) for part in (A, sp.csr_array(c[None])))
+        c = cost.toarray()[0]
     matrices = (Elements(f"X{k}", (n, n), "triangle", 1) for k, n in enumerate(orders, 1))
     names = Joined([Numbered("x", scalars), *matrices])
     rows = [(Domain.ZERO, len(b))], Numbered("r", len(b))
     return conic_model(name, (A, b, c), (domains, names), rows)
+
+
+def _require_room(variables: dict[str, Any], domains: Domains | None, limits: Limits) -> None:
+    """A sparse or compressed array declares any size in a few bytes."""
+    arrays = {n: v for n, v in variables.items() if n in _DATA and v.dtype.kind in "biuf"}
+    coefficients = sum(np.count_nonzero(v.data if sp.issparse(v) else v) for v in arrays.values())
+    if domains is None:
+        length = max((max(arrays[name].shape) for name in arrays.keys() & {"c", "C"}), default=0)
+        domains = [(Domain.NONNEGATIVE, length)]
+    require_room(domains, int(coefficients), "variables", limits)
+    shapes = [array.shape for name, array in arrays.items() if name in ("A", "At")]
+    columns = _full_size(domains)  # A is stored either way round, and b may be a lone 0.
+    rows = max((min(s) if max(s) == columns else max(s) for s in shapes), default=0)
+    require_room([(Domain.ZERO, rows)], int(coefficients), "rows", limits)
 
 
 def _is_zero(vector: Vector) -> bool:
@@ -138,14 +161,16 @@ def _is_blank(value: Any) -> bool:
     return not (value.size and value.any())
 
 
-def _folding(scalars: int, orders: list[int], size: int) -> Sparse:
+def _folded(rows: Sparse, scalars: int, orders: list[int]) -> Sparse:
     """From coefficients of full matrices to the triangles of their symmetric parts."""
-    targets, weights, start = [np.arange(scalars)], [np.ones(scalars)], scalars
-    for order in orders:
-        i, j = np.divmod(np.arange(order**2), order)
-        targets.append(start + triangle_position(i, j))
-        weights.append(np.where(i == j, 1.0, 0.5))
-        start += triangle_size(order)
-    target = np.concatenate(targets)
-    layout = np.concatenate(weights), target, np.arange(len(target) + 1)
-    return sp.csr_array(layout, shape=(len(target), size))
+    sides, entries = np.array(orders), rows.tocoo()
+    full, kept = (scalars + np.r_[0, np.cumsum(n)] for n in (sides**2, triangle_size(sides)))
+    columns, values = entries.col.astype(np.intp), entries.data.copy()
+    inside = columns >= scalars
+    block = np.searchsorted(full, columns[inside], side="right") - 1
+    i, j = np.divmod(columns[inside] - full[block], sides[block])
+    columns[inside] = kept[block] + triangle_position(i, j)
+    values[inside] *= np.where(i == j, 1.0, 0.5)
+    folded = sp.csr_array((values, (entries.row, columns)), shape=(rows.shape[0], kept[-1]))
+    folded.eliminate_zeros()
+    return folded
