@@ -1,6 +1,8 @@
 """Writing files so that none is ever left half-written."""
 
+import atexit
 import os
+import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -18,6 +20,19 @@ def require_writable(folder: Path) -> None:
             pass
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+
+
+def provide_temporary_folder(within: Path) -> None:
+    """If the machine has no place for temporary files, make one that lasts until exit.
+
+    In a read-only container only the output folder can be written, and Matplotlib needs a place.
+    """
+    try:
+        tempfile.gettempdir()
+    except FileNotFoundError:
+        folder = tempfile.mkdtemp(prefix=".temporary", dir=within.resolve())
+        tempfile.tempdir = os.environ["TMPDIR"] = folder
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
 
 
 @contextmanager

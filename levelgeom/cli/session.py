@@ -16,7 +16,7 @@ import click
 from levelgeom.budget import Progress
 from levelgeom.options import require_output_file
 from levelgeom.report.sections import printable
-from levelgeom.storage import require_writable
+from levelgeom.storage import provide_temporary_folder, require_writable
 
 if TYPE_CHECKING:
     from levelgeom.model import Model
@@ -68,6 +68,7 @@ def session(time_limit: float | None, quiet: bool, out: Path | None = None) -> I
     deadline = None if time_limit is None else time.monotonic() + time_limit
     if out is not None:
         require_writable(out)
+        provide_temporary_folder(out)
     stop = threading.Event()
 
     def interrupt(signal_number: int, frame: FrameType | None) -> None:

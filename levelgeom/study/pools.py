@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from levelgeom.errors import InputError
+from levelgeom.storage import provide_temporary_folder
 from levelgeom.study.isolation import run_job
 from levelgeom.study.jobs import Job
 from levelgeom.study.records import Record, failure, record_path
@@ -52,6 +53,7 @@ class _Local:
 @contextmanager
 def local_pool(jobs: int, out: Path) -> Iterator[Pool]:
     """Each thread only waits on the process that does the work."""
+    provide_temporary_folder(out)
     with ThreadPoolExecutor(jobs) as threads:
         pool = _Local(threads, jobs, out)
         try:

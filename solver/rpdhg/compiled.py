@@ -12,11 +12,15 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
 from numba.extending import register_jitable
+
+from rpdhg.code_cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ENTRY = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ENTRY = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PART = {"error_model": "numpy", "no_rewrites": True}
 _FUSED = {"fastmath": {"contract"}, "_nrt": False}
 _REORDERED = {"fastmath": {"contract", "reassoc", "nsz"}, "_nrt": False}
@@ -42,13 +46,23 @@ def summing_part(function: Function) -> Function:
     return register_jitable(**_PART, **_REORDERED)(function)
 
 
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile now, as a C function that compiled code can call through its address."""
+    built = CFunc(function, normalize_signature(signature), {}, {"error_model": "numpy"})
+    built._cache = _cache(function)
+    built.compile()
+    return built
+
+
 def _entry(function: Function, **options: Any) -> Function:
-    dispatcher = njit(**_ENTRY, **options)(function)
-    # Numba checks only the function's own file, and would keep code whose callees have changed.
-    index: Any = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
-    if index is not None:
-        index._source_stamp = _fingerprint(function.__module__)
+    dispatcher: Any = njit(**_ENTRY, **options)(function)
+    dispatcher._cache = _cache(function)
     return dispatcher
+
+
+def _cache(function: Callable[..., Any]) -> Any:
+    # Numba checks only the function's own file, and would keep code whose callees have changed.
+    return cache_for(function, _fingerprint(function.__module__))
 
 
 @cache

@@ -1,0 +1,83 @@
+"""Compiled code when its cache cannot be written or read."""
+
+import errno
+import os
+import sys
+import tempfile
+import types
+from pathlib import Path
+
+import numba
+import pytest
+from numba.core import caching
+
+from rpdhg import compiled
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Gives a function that adds a number, as a new process would find it."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+
+    def load(added=1):
+        path, module = tmp_path / "kernels.py", types.ModuleType("kernels")
+        path.write_text(f"def add(x):\n    return x + {added}\n")
+        module.__file__ = str(path)
+        monkeypatch.setitem(sys.modules, "kernels", module)
+        exec(compile(path.read_text(), path, "exec"), vars(module))
+        compiled._fingerprint.cache_clear()
+        return module.add
+
+    return load
+
+
+def hits_on_a_call(function, expected=2):
+    kernel = compiled.compiled(function)
+    assert kernel(1) == expected
+    return sum(kernel.stats.cache_hits.values())
+
+
+def writable_only_in(monkeypatch, folder):
+    make = os.makedirs
+
+    def makedirs(path, *rest, **options):
+        if not Path(path).is_relative_to(folder):
+            raise OSError(errno.EROFS, "Read-only file system")
+        make(path, *rest, **options)
+
+    monkeypatch.setattr(os, "makedirs", makedirs)
+
+
+def test_nowhere_to_write(load, tmp_path, monkeypatch):
+    writable_only_in(monkeypatch, tmp_path / "nowhere")
+    assert [hits_on_a_call(load()) for _ in range(2)] == [0, 0]
+    assert compiled.callback(load(), numba.intp(numba.intp)).ctypes(1) == 2
+
+
+@pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs POSIX permissions")
+@pytest.mark.parametrize(("mode", "hits"), [(0o700, [0, 1]), (0o777, [0, 0])])
+def test_a_temporary_folder_is_used_only_if_private(load, tmp_path, monkeypatch, mode, hits):
+    folder = tmp_path / f"rpdhg-{os.getuid()}"
+    folder.mkdir()
+    folder.chmod(mode)
+    writable_only_in(monkeypatch, folder)
+    assert [hits_on_a_call(load()) for _ in range(2)] == hits
+    assert numba.config.CACHE_DIR == ""
+
+
+def test_a_disk_that_fills_up_never_brings_old_code_back(load, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    assert [hits_on_a_call(load()) for _ in range(2)] == [0, 1]
+    monkeypatch.setattr(caching.IndexDataCacheFile, "_save_data", full)
+    assert [hits_on_a_call(load(5), expected=6) for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_replaced(load, tmp_path, suffix):
+    hits_on_a_call(load())
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(path.read_bytes()[:5])
+    assert [hits_on_a_call(load()) for _ in range(2)] == [0, 1]
