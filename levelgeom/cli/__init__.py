@@ -1,13 +1,13 @@
 """The levelgeom command. A command's file imports the library only once it runs."""
 
 import importlib
-import io
 import os
 import sys
 
 import click
 
 from levelgeom.cli.session import fail
+from levelgeom.cli.streams import own_output
 from levelgeom.errors import InputError
 
 # Each is the module levelgeom.cli.NAME, which defines `command`.
@@ -46,8 +46,11 @@ def levelgeom() -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return 0 for status ok, 1 for any other status and 2 for bad input."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # Not every code page has δ.
+    with own_output():
+        return _run(arguments)
+
+
+def _run(arguments: list[str] | None) -> int:
     try:
         return int(levelgeom.main(arguments, prog_name="levelgeom", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:

@@ -1,0 +1,49 @@
+"""Keeping what libraries print out of a command's output."""
+
+import ctypes
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+_OUTPUT, _ERROR = 1, 2
+
+
+@contextmanager
+def own_output() -> Iterator[None]:
+    """Let only `sys.stdout` reach standard output, and keep NumPy's warnings from the user.
+
+    HiGHS prints some messages from C whatever its options say. They go to standard error.
+    A caller that has replaced `sys.stdout` is left in charge.
+    """
+    original = sys.__stdout__
+    if original is None or sys.stdout is not original or sys.__stderr__ is None:
+        yield
+        return
+    original.flush()
+    kept = os.dup(_OUTPUT)
+    # Not every code page has δ.
+    ours = open(kept, "w", encoding=original.encoding, errors="backslashreplace")  # noqa: SIM115
+    os.dup2(_ERROR, _OUTPUT)
+    sys.stdout = ours
+    try:
+        with warnings.catch_warnings():
+            # An overflow that matters becomes a status. PYTHONWARNINGS shows them all.
+            if not sys.warnoptions:
+                warnings.simplefilter("ignore", RuntimeWarning)
+            yield
+    finally:
+        sys.stdout = original
+        with suppress(OSError):
+            original.flush()
+        _flush_c_streams()
+        os.dup2(kept, _OUTPUT)
+        with suppress(BrokenPipeError):
+            ours.close()
+
+
+def _flush_c_streams() -> None:
+    """C holds back what it prints to a file or a pipe, and would write it at exit."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)

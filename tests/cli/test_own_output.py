@@ -1,0 +1,55 @@
+"""A command's process, in which libraries print and nothing can be written."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+NOISY = """
+import ctypes, os, sys, warnings
+import click
+from levelgeom import cli
+from levelgeom.cli import solve
+
+@click.command()
+def noisy():
+    ctypes.CDLL(None).printf(b"held back by C\\n")
+    os.write(1, b"written at once\\n")
+    warnings.warn("overflow", RuntimeWarning)
+    click.echo('{"name": "δ"}')
+
+solve.command = noisy
+sys.exit(cli.main(["solve"]))
+"""
+
+NO_TEMPORARY_FOLDER = """
+import sys, tempfile
+from pathlib import Path
+from levelgeom.cli.session import session
+
+tempfile._candidate_tempdir_list = list
+with session(None, True, Path(sys.argv[1])), tempfile.NamedTemporaryFile() as file:
+    print(file.name)
+"""
+
+
+def python(*arguments, **variables):
+    environment = os.environ | {"PYTHONWARNINGS": "", "PYTHONUNBUFFERED": ""} | variables
+    command = [sys.executable, "-c", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, env=environment, check=True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="calls printf as POSIX names it")
+@pytest.mark.parametrize("asked", ["", "default"])
+def test_only_the_commands_own_text_reaches_standard_output(asked):
+    done = python(NOISY, PYTHONWARNINGS=asked)
+    assert json.loads(done.stdout) == {"name": "δ"}
+    assert "held back by C" in done.stderr and "written at once" in done.stderr
+    assert ("RuntimeWarning" in done.stderr) == bool(asked)
+
+
+def test_the_output_folder_stands_in_for_a_missing_temporary_one(tmp_path):
+    assert python(NO_TEMPORARY_FOLDER, str(tmp_path)).stdout.startswith(str(tmp_path.resolve()))
+    assert not list(tmp_path.iterdir())
