@@ -8,6 +8,10 @@ import os
 import pickle
 import sys
 import threading
+import time
+from contextlib import suppress
+
+import psutil
 
 from levelgeom.analysis import analyze
 from levelgeom.errors import InputError
@@ -21,11 +25,12 @@ from levelgeom.study.records import Record, failure
 
 # The share of a model's time limit that the interior-point method may add to it.
 _INTERIOR_POINT_SHARE = 0.25
+_SECONDS_BETWEEN_LOOKS = 0.2
 
 
 def main() -> None:
-    job: Job = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+    job, study = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with, args=(study,), daemon=True).start()
     # Whatever a library prints must not mix with the answer.
     answer = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
@@ -43,9 +48,15 @@ def main() -> None:
         json.dump(record, answer, allow_nan=False)
 
 
-def _end_with_the_parent() -> None:
-    """The pipe closes however the parent ends, so no job outlives a killed study or worker."""
-    os.read(sys.stdin.fileno(), 1)
+def _end_with(pid: int) -> None:
+    """No job outlives a killed study or worker, which may not be its direct parent.
+
+    Waiting for standard input to close would do, but on Windows that stops libraries from loading.
+    """
+    with suppress(psutil.NoSuchProcess):
+        study = psutil.Process(pid)
+        while study.is_running() and study.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
     os._exit(1)
 
 

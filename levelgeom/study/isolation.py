@@ -13,10 +13,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-import psutil
-
 from levelgeom.errors import InputError
 from levelgeom.study.jobs import Job
+from levelgeom.study.process_tree import ProcessTree
 from levelgeom.study.records import Record, failure, keep, recall, record_path
 
 CHILD = (sys.executable, "-P", "-m", "levelgeom.study.child")
@@ -46,7 +45,7 @@ def run_job(job: Job, out: Path, stop: threading.Event | None = None) -> Record 
 def _run_isolated(job: Job, stop: threading.Event) -> Record | None:
     threads = {f"{name}_NUM_THREADS": str(job.settings.threads) for name in _THREAD_VARIABLES}
     with tempfile.TemporaryFile() as answer, tempfile.TemporaryFile() as log:
-        # In a session of its own, Ctrl-C cannot reach the child and pass for a crash.
+        # In a session or group of its own, Ctrl-C cannot reach the child and pass for a crash.
         child = subprocess.Popen(
             CHILD,
             bufsize=0,
@@ -55,8 +54,10 @@ def _run_isolated(job: Job, stop: threading.Event) -> Record | None:
             stderr=log,
             env=os.environ | threads,
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        started, watch = time.monotonic(), _Watch(job, child.pid, answer)
+        started, tree = time.monotonic(), ProcessTree(child.pid)
+        watch = _Watch(job, tree, answer)
         with child:
             sender = threading.Thread(target=_send, args=(job, child.stdin))
             sender.start()
@@ -65,18 +66,18 @@ def _run_isolated(job: Job, stop: threading.Event) -> Record | None:
                     if stop.wait(_SECONDS_BETWEEN_LOOKS):
                         return None
             finally:
-                child.kill()
+                tree.kill()
                 sender.join()
         record = watch.verdict or _answer(child.returncode, answer, log)
     return record | {
         "job_seconds": time.monotonic() - started,
-        "job_cpu_seconds": watch.cpu_seconds,
-        "job_megabytes": watch.peak_bytes / 1e6,
+        "job_cpu_seconds": tree.cpu_seconds,
+        "job_megabytes": tree.peak_bytes / 1e6,
     }
 
 
 def _send(job: Job, pipe: IO[bytes]) -> None:
-    unsent = memoryview(pickle.dumps(job))
+    unsent = memoryview(pickle.dumps((job, os.getpid())))
     with suppress(OSError):  # A child that died early says why in its log.
         while unsent:
             unsent = unsent[pipe.write(unsent) :]
@@ -85,20 +86,18 @@ def _send(job: Job, pipe: IO[bytes]) -> None:
 class _Watch:
     """The clock and the memory of one child. `verdict` is set once it has passed a limit."""
 
-    def __init__(self, job: Job, pid: int, answer: IO[bytes]) -> None:
-        self._settings, self._process, self._answer = job.settings, psutil.Process(pid), answer
+    def __init__(self, job: Job, tree: ProcessTree, answer: IO[bytes]) -> None:
+        self._settings, self._tree, self._answer = job.settings, tree, answer
         self._deadline, self._is_ready = time.monotonic() + _SECONDS_TO_GET_READY, False
-        self.peak_bytes, self.cpu_seconds = 0, 0.0
         self.verdict: Record | None = None
 
     def look(self) -> Record | None:
         seconds, gigabytes = self._settings.model_time_limit, self._settings.memory_limit
         if not self._is_ready and os.fstat(self._answer.fileno()).st_size:
             self._deadline, self._is_ready = time.monotonic() + 2 * seconds + GRACE_SECONDS, True
-        with suppress(psutil.Error):
-            self.peak_bytes = max(self.peak_bytes, self._process.memory_info().rss)
-            self.cpu_seconds = sum(self._process.cpu_times()[:2])
-        if self.peak_bytes > gigabytes * 1e9:
+            self._tree.find_members()
+        self._tree.look()
+        if self._tree.peak_bytes > gigabytes * 1e9:
             self.verdict = failure("out_of_memory", f"it needed more than {gigabytes:g} GB")
         elif time.monotonic() > self._deadline:
             late = f"stop at its limit of {seconds:g} s" if self._is_ready else "get started"

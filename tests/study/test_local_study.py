@@ -1,6 +1,7 @@
 import json
 import pickle
 import subprocess
+import sys
 import threading
 
 import psutil
@@ -86,8 +87,40 @@ def test_the_real_child_ends_when_its_parent_does(tmp_path):
     models = write_models(tmp_path / "models", a="answer")
     settings = levelgeom.study(models, tmp_path / "out", eps=1e-300).settings
     job = Job.of(tmp_path / "plan.mps", settings, levelgeom.Limits())
-    with subprocess.Popen(REAL_CHILD, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
-        child.stdin.write(pickle.dumps(job))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with (
+        subprocess.Popen([sys.executable, "-S", "-c", "input()"], **pipes) as study,
+        subprocess.Popen(REAL_CHILD, **pipes) as child,
+    ):
+        child.stdin.write(pickle.dumps((job, study.pid)))
         child.stdin.close()
+        # It gets ready though its input has closed, so no thread was waiting on that.
+        assert child.stdout.readline().strip() == b"" and child.poll() is None
+        study.kill()
         wait_until(lambda: child.poll() is not None)
-        assert (child.returncode, child.stdout.read().strip()) == (1, b"")
+        assert (child.returncode, child.stdout.read()) == (1, b"")
+
+
+@pytest.mark.parametrize(("act", "status"), [("hoard", "out_of_memory"), ("wait", "timeout")])
+def test_a_job_behind_a_launcher_is_watched_and_killed(tmp_path, monkeypatch, act, status):
+    # The job's input is a pipe whose both ends it holds, so only a kill can end it.
+    launcher = (
+        "import os, subprocess, sys; job, ours = os.pipe(); os.write(ours, os.read(0, 60000));"
+        "sys.exit(subprocess.call(sys.argv[1:], stdin=job, pass_fds=[ours]))"
+    )
+    monkeypatch.setattr(isolation, "CHILD", (sys.executable, "-c", launcher, *isolation.CHILD))
+    monkeypatch.setattr(isolation, "GRACE_SECONDS", 0.0 if act == "wait" else 60.0)
+    models = write_models(tmp_path / "models", a=act)
+    try:
+        study = levelgeom.study(models, tmp_path / "out", memory_limit=0.1, model_time_limit=0.3)
+        assert study.rows[0].status == status
+        wait_until(lambda: has_ended(int(logged(tmp_path, "start")[0][1])), seconds=20)
+    finally:
+        (tmp_path / "gate").touch()
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
