@@ -11,15 +11,15 @@ import numpy as np
 
 from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
-from levelgeom.forecast.normal_system import NormalSystem, Operator, conjugate_gradients
+from levelgeom.forecast.normal_system import NormalSystem, Preconditioner
 from levelgeom.forecast.step import ACCURACY, BoundedProgram, Move, Start
 from rpdhg.arrays import Vector
 
 # How far a guess is pushed off its bounds, as a share of the move's expected distance.
-_PUSH = 1.0
-_MOST_ITERATIONS = 80
-_MOST_REFINEMENTS = 20
+_PUSH = 3.0
+_MOST_ITERATIONS = 150
 _TO_BOUNDARY = 0.99
+_MOST_CORRECTORS = 2
 
 
 class _Point(NamedTuple):
@@ -30,15 +30,17 @@ class _Point(NamedTuple):
     room: Vector
     price: Vector
 
-    def plus(self, share: float, change: "_Point") -> "_Point":
-        return _Point(*(own + share * more for own, more in zip(self, change, strict=True)))
+    def plus(self, change: "_Point", primal: float, dual: float) -> "_Point":
+        shares = primal, dual, primal, dual
+        return _Point(*(a + share * b for a, share, b in zip(self, shares, change, strict=True)))
 
-    def reach(self, change: "_Point") -> float:
-        """The share of the change at which some room or price reaches zero."""
-        rate = -min(
-            (change.room / self.room).min(initial=0), (change.price / self.price).min(initial=0)
-        )
-        return 1 / rate if rate > 0 else math.inf
+    def reach(self, change: "_Point") -> Vector:
+        """The shares of the change, primal and dual, that keep every room and price positive."""
+        rates = [
+            (change.room / self.room).min(initial=0),
+            (change.price / self.price).min(initial=0),
+        ]
+        return _TO_BOUNDARY / np.maximum(_TO_BOUNDARY, -np.array(rates))
 
     @property
     def gap(self) -> float:
@@ -60,7 +62,7 @@ class _Errors(NamedTuple):
 class InteriorSolver:
     def __init__(self, program: BoundedProgram, budget: Budget) -> None:
         self._A, self._transpose, self._budget = program.A, program.A.T.tocsr(), budget
-        self._system = NormalSystem(program.A)
+        self._system = NormalSystem(program.A, budget)
         self._below = np.flatnonzero(np.isfinite(program.lower))
         self._above = np.flatnonzero(np.isfinite(program.upper))
         self._columns = np.concatenate([self._below, self._above])
@@ -97,22 +99,31 @@ class InteriorSolver:
         return _Point(guess.x, guess.y, room, product / length / room)
 
     def _advance(self, point: _Point, errors: _Errors, length: float, allowed: float) -> _Point:
-        """One of Mehrotra's predictor-corrector steps."""
+        """Mehrotra's predictor and corrector, and Gondzio's correctors where they save time."""
         weights = 1 / (1 + length * self._summed(point.price / point.room))
-        inverse = self._system.inverse(weights, length**-2)
+        inverse = self._system.preconditioner(weights, length**-2)
 
         def direction(wanted: Vector) -> _Point:
             return self._direction(point, errors, wanted, length, weights, inverse, allowed)
 
-        products = point.room * point.price
+        products, gap = point.room * point.price, point.gap
         affine = direction(-products)
-        reach = min(point.reach(affine), 1.0)
-        gap = point.gap
-        aim = gap * (point.plus(reach, affine).gap / gap) ** 3 if gap > 0 else 0.0
+        reach = point.reach(affine)
+        aim = gap * min(point.plus(affine, *reach).gap / gap, 1) ** 3 if gap > 0 else 0.0
         # A gap below what is needed would only shorten the steps that remove the errors.
-        aim = max(aim, min(gap, 0.3 * allowed**2 / length))
-        change = direction(aim / self._count - products - reach * affine.room * affine.price)
-        return point.plus(min(_TO_BOUNDARY * point.reach(change), 1.0), change)
+        mu = max(aim, min(gap, 0.3 * allowed**2 / length)) / self._count
+        wanted = mu - products - reach.min() * affine.room * affine.price
+        change = direction(wanted)
+        reach = point.reach(change)
+        for _ in range(_MOST_CORRECTORS if inverse.is_costly and reach.min() < 0.9 else 0):
+            beyond = point.plus(change, *np.minimum(1.5 * reach + 0.2, 1))
+            products = beyond.room * beyond.price
+            wanted = wanted + np.maximum(np.clip(products, mu / 10, 10 * mu) - products, -10 * mu)
+            corrected = direction(wanted)
+            if point.reach(corrected).sum() < 1.02 * reach.sum():
+                break
+            change, reach = corrected, point.reach(corrected)
+        return point.plus(change, *reach)
 
     def _direction(
         self,
@@ -121,19 +132,17 @@ class InteriorSolver:
         wanted: Vector,
         length: float,
         weights: Vector,
-        inverse: Operator,
+        inverse: Preconditioner,
         allowed: float,
     ) -> _Point:
         """Newton's direction that removes the errors and changes room·price by `wanted`."""
         A, transpose = self._A, self._transpose
         pull = (wanted - point.price * errors.bounds) / point.room
         force = self._summed(self._signs * pull) - errors.columns
-        y = conjugate_gradients(
+        y = inverse.solve(
             lambda d: d / length**2 + A @ (weights * (transpose @ d)),
-            inverse,
             errors.rows / length - A @ (weights * force),
             0.3 * allowed / length**2,
-            _MOST_REFINEMENTS,
         )
         x = length * weights * (force + transpose @ y)
         room = self._signs * x[self._columns] + errors.bounds

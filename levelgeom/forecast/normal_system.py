@@ -1,12 +1,15 @@
 """Solves with shift·I + G + M·diag(weights)·Mᵀ, which may be singular to working precision."""
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import qdldl
 import scipy.sparse as sp
 
+from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
 from rpdhg.arrays import Sparse, Vector
 
@@ -18,7 +21,39 @@ Operator = Callable[[Vector], Vector]
 # The least shift that is factored, relative to a row's diagonal. Conjugate gradients do the rest.
 _LEAST_SHIFT = 1e-13
 # Beyond this many operations, dense panels repay their start-up.
-_HEAVY_WORK = 5e7
+_HEAVY_WORK = 3e7
+# A factorisation's operations take as long as this share of those of a sparse product.
+_FACTOR_SPEED = 0.05
+_MOST_STEPS = 300
+
+
+@dataclass(frozen=True)
+class Preconditioner:
+    """Nearly the inverse. It `is_costly` if making it takes far longer than applying it."""
+
+    apply: Operator
+    is_costly: bool
+    budget: Budget
+
+    def solve(self, product: Operator, right: Vector, tolerance: float) -> Vector:
+        """Conjugate gradients, until the residual is within the tolerance or the steps are spent."""
+        solution, residual = np.zeros(len(right)), right
+        direction = image = solution
+        curvature = 1.0
+        for _ in range(_MOST_STEPS):
+            self.budget.check("forecasting")
+            if residual @ residual <= tolerance**2:
+                break
+            smoothed = self.apply(residual)
+            # Rounding makes `apply` vary, so each direction is made conjugate to the last afresh.
+            direction = smoothed - (smoothed @ image) / curvature * direction
+            image = product(direction)
+            curvature = float(direction @ image)
+            if not curvature > 0:
+                break
+            length = (direction @ residual) / curvature
+            solution, residual = solution + length * direction, residual - length * image
+        return solution
 
 
 class NormalSystem:
@@ -27,43 +62,52 @@ class NormalSystem:
     The ordering chooses which side to eliminate first, so a dense row or column costs little.
     """
 
-    def __init__(self, M: Sparse, G: Sparse | None = None) -> None:
-        self._rows, columns = M.shape
+    def __init__(self, M: Sparse, budget: Budget, G: Sparse | None = None) -> None:
+        (self._rows, columns), self._budget = M.shape, budget
         self._squares = M.power(2)
         corner = sp.eye_array(self._rows) if G is None else sp.triu(G) + sp.eye_array(self._rows)
         self._own = np.zeros(self._rows) if G is None else G.diagonal()
         blocks = [[corner, M], [None, sp.eye_array(columns)]]
         self._upper = sp.csc_matrix(sp.block_array(blocks, format="csc"))
         self._upper.sort_indices()
-        self._diagonal = self._upper.indptr[1:] - 1
         self._factor: qdldl.Solver | None = None
         self._panels: Panels | None = None
-        self.work: float | None = None
+        self._work: float | None = None
 
-    def inverse(self, weights: Vector, shift: float | Vector) -> Operator:
-        """Nearly the inverse. It is valid until the next call."""
-        rows, padding = self._rows, np.zeros(len(weights))
-        if rows == 0:
-            return lambda right: right
-        floor = _LEAST_SHIFT * (self._own + self._squares @ weights)
-        diagonal = np.concatenate([self._own + np.maximum(shift, floor), -1 / weights])
-        self._upper.data[self._diagonal] = diagonal
+    def preconditioner(self, weights: Vector, shift: float | Vector) -> Preconditioner:
+        """It is valid until the next call."""
+        rows, upper, padding = self._rows, self._upper, np.zeros(len(weights))
+        diagonal = self._own + self._squares @ weights
+        shift = np.maximum(shift, _LEAST_SHIFT * diagonal)
+        if rows == 0 or self._is_quicker_unfactored(float(shift.min())):
+            return Preconditioner(lambda right: right / (diagonal + shift), False, self._budget)
+        upper.data[upper.indptr[1:] - 1] = np.concatenate([self._own + shift, -1 / weights])
         try:
             solve = self._factorise()
         except RuntimeError as error:
             raise NumericalError("a pivot was lost in rounding") from error
-        return lambda right: solve(np.concatenate([right, padding]))[:rows]
+        return Preconditioner(
+            lambda right: solve(np.concatenate([right, padding]))[:rows],
+            self._panels is not None,
+            self._budget,
+        )
+
+    def _is_quicker_unfactored(self, shift: float) -> bool:
+        """With ‖M‖ near 1, two solves take about 4/√shift products."""
+        steps = 4 / math.sqrt(shift) if shift > 0 else math.inf
+        cost = steps * (2 * self._upper.nnz + 10 * self._upper.shape[0])
+        return steps <= _MOST_STEPS and cost < _FACTOR_SPEED * (self._work or 0.0)
 
     def _factorise(self) -> Operator:
         upper = self._upper
         if self._factor is None:
             self._factor = qdldl.Solver(upper, upper=True)
             return self._factor.solve
-        if self.work is None:
+        if self._work is None:
             lower, _, order = self._factor.factors()
             lower = sp.csc_matrix(lower)
-            self.work = float(np.square(np.diff(lower.indptr), dtype=float).sum())
-            if self.work > _HEAVY_WORK:
+            self._work = float(np.square(np.diff(lower.indptr), dtype=float).sum())
+            if self._work > _HEAVY_WORK:
                 from levelgeom.measures.linear.supernodal import Panels
 
                 self._panels = Panels(upper, lower, order)
@@ -72,25 +116,3 @@ class NormalSystem:
             return self._factor.solve
         factor = self._panels.factorise(upper.data, np.full(upper.shape[0], -np.inf))
         return lambda right: factor.solve(right[:, None])[:, 0]
-
-
-def conjugate_gradients(
-    product: Operator, inverse: Operator, right: Vector, tolerance: float, most_steps: int
-) -> Vector:
-    """Solve until the residual is at most `tolerance`, or for `most_steps` steps."""
-    solution, residual = np.zeros(len(right)), right
-    direction = image = solution
-    curvature = 1.0
-    for _ in range(most_steps):
-        if residual @ residual <= tolerance**2:
-            break
-        smoothed = inverse(residual)
-        # Rounding makes `inverse` vary, so each direction is made conjugate to the last explicitly.
-        direction = smoothed - (smoothed @ image) / curvature * direction
-        image = product(direction)
-        curvature = float(direction @ image)
-        if not curvature > 0:
-            break
-        length = (direction @ residual) / curvature
-        solution, residual = solution + length * direction, residual - length * image
-    return solution

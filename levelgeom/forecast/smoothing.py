@@ -6,6 +6,7 @@ r₀ − AΔx − Δy/T. An interior-point method would have to store eigenvalue
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,12 @@ import scipy.sparse as sp
 from levelgeom.budget import Budget
 from levelgeom.cones.product import ConeProduct
 from levelgeom.errors import NumericalError
-from levelgeom.forecast.normal_system import NormalSystem, Operator, conjugate_gradients
+from levelgeom.forecast.normal_system import NormalSystem, Preconditioner
 from levelgeom.forecast.projections import PROJECTIONS, Projection
 from levelgeom.forecast.step import ACCURACY, Move, Start
 from rpdhg.arrays import Sparse, Vector
 
 _MOST_ITERATIONS = 300
-_MOST_REFINEMENTS = 300
 _MOST_PROBES = 30
 _LEAST_WEIGHT = 1e-40
 _ROUNDING = 1e-15
@@ -101,14 +101,13 @@ class SmoothingSolver:
 
     def _direction(self, point: _Point, length: float, right: Vector, allowed: float) -> Vector:
         def product(y: Vector) -> Vector:
-            self._budget.check("forecasting")
             return y / length**2 + self._A @ self._derivative(point, self._transpose @ y)
 
         inverse = self._preconditioner(point, length**-2)
         tolerance = max(0.3 * allowed, 1e-4 * float(np.linalg.norm(right))) / length
-        return conjugate_gradients(product, inverse, right / length, tolerance, _MOST_REFINEMENTS)
+        return inverse.solve(product, right / length, tolerance)
 
-    def _preconditioner(self, point: _Point, shift: float) -> Operator:
+    def _preconditioner(self, point: _Point, shift: float) -> Preconditioner:
         """Each normal becomes one more row, with no shift."""
         rows = self._A.shape[0]
         images = [p.image(A) for p, A in zip(point.projections, self._blocks, strict=True)]
@@ -120,8 +119,9 @@ class SmoothingSolver:
         padding = np.zeros(normals.shape[0])
         G = sp.block_diag([sum(grams), sp.diags_array(padding)], format="csr") if grams else None
         weights = np.maximum(np.concatenate([image.weights for image in images]), _LEAST_WEIGHT)
-        inverse = NormalSystem(M, G).inverse(weights, np.append(np.full(rows, shift), padding))
-        return lambda right: inverse(np.append(right, padding))[:rows]
+        shifts = np.append(np.full(rows, shift), padding)
+        whole = NormalSystem(M, self._budget, G).preconditioner(weights, shifts)
+        return replace(whole, apply=lambda right: whole.apply(np.append(right, padding))[:rows])
 
 
 def _line_search(

@@ -48,7 +48,7 @@ class Walk:
             raise NumericalError("the residual is lost in rounding")
         length = min(max(first, shortest), longest)
         move = Move(length, np.zeros(len(self.x)), np.zeros(len(self.y)), self._normal)
-        distance = length * (target or self.residual)
+        distance = length * (self.residual if length == longest else target)
         short: Move | None = None
         long: Move | None = None
         for _ in range(_MOST_TRIALS):
@@ -65,7 +65,7 @@ class Walk:
                 break
             if short and long and long.length < _NEAR * short.length:
                 return long
-            distance = length * target
+            distance = length * (move.residual if length == longest else target)
         raise NumericalError("the epoch is too long to model")
 
     def take(self, move: Move) -> None:
