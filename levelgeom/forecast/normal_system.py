@@ -36,7 +36,7 @@ class Preconditioner:
     budget: Budget
 
     def solve(self, product: Operator, right: Vector, tolerance: float) -> Vector:
-        """Conjugate gradients, until the residual is within the tolerance or the steps are spent."""
+        """Conjugate gradients, until the residual is within the tolerance or for many steps."""
         solution, residual = np.zeros(len(right)), right
         direction = image = solution
         curvature = 1.0
