@@ -1,13 +1,18 @@
-"""Substitute fixed variables, shift bounds to 0, and give each second bound a row."""
+"""Substitute fixed variables, give each second bound a row, and in the end shift bounds to 0."""
+
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from levelgeom.instance import Origin, Reduction
+from levelgeom.instance import Origin, PrimalDual, Reduction
 from levelgeom.model import Model
-from levelgeom.reductions.form import Form, Labels, listed, without_residue
+from levelgeom.reductions.form import Form, Labels, listed
+from levelgeom.reductions.linear_program import Vertex
+from levelgeom.reductions.rounding import accurate_dot, accurate_residual, without_residue
 from levelgeom.reductions.slacks import Equations
 from levelgeom.reductions.way_back import Affine, WayBack
+from rpdhg.arrays import Indices, Mask, Sparse, Vector
 
 
 def crossed_bounds(model: Model) -> str | None:
@@ -22,42 +27,52 @@ def crossed_bounds(model: Model) -> str | None:
     return f"the lower bound exceeds the upper bound of {listed(names)}" if names else None
 
 
-def shift_bounds(equations: Equations) -> tuple[Form, WayBack, list[Reduction]]:
-    """The standard form. Its columns are the linear ones, the bounds' slacks, then the curved."""
+def _kinds(equations: Equations) -> tuple[Mask, Mask, Indices]:
+    """The columns that are fixed, that have only an upper bound, and that have two."""
+    has_lower, has_upper = equations.lower > -np.inf, equations.upper < np.inf
+    fixed = equations.lower == equations.upper
+    return fixed, has_upper & ~has_lower, np.flatnonzero(has_lower & has_upper & ~fixed)
+
+
+def standard_form(equations: Equations) -> tuple[Form, WayBack, list[Reduction]]:
+    """Its columns are the linear ones, the slacks of second bounds, and then the curved ones."""
     m, n = equations.A.shape
     lower, upper = equations.lower, equations.upper
-    has_lower, has_upper = lower > -np.inf, upper < np.inf
-    fixed, negated = lower == upper, has_upper & ~has_lower
-    boxed = np.flatnonzero(has_lower & has_upper & ~fixed)
+    fixed, negated, boxed = _kinds(equations)
     linear, curved = np.flatnonzero(~fixed), np.arange(lower.size, n)
     size = linear.size + boxed.size + curved.size
 
-    shift = np.zeros(n)
-    shift[: lower.size] = np.where(has_lower, lower, np.where(has_upper, upper, 0.0))
+    values = np.zeros(n)
+    values[: lower.size][fixed] = lower[fixed]
+    floor = np.concatenate(
+        [np.where(negated, -upper, lower)[linear], -upper[boxed], np.zeros(curved.size)]
+    )
     signs = np.concatenate([np.where(negated[linear], -1.0, 1.0), np.ones(curved.size)])
     places = np.concatenate([np.arange(linear.size), np.arange(size - curved.size, size)])
     expand = sp.csr_array((signs, (np.concatenate([linear, curved]), places)), shape=(n, size))
     bound_rows = expand[boxed] + sp.eye_array(boxed.size, size, k=linear.size, format="csr")
-    A, b = equations.A, equations.b
-    shifted = without_residue(b - A @ shift, np.abs(b) + abs(A) @ np.abs(shift))
+    b, b_terms = less(equations.b, np.abs(equations.b), equations.A, values)
 
     old = equations.labels
     added = [_bound_of(old.columns[j]) for j in boxed.tolist()]
     columns = [*(old.columns[j] for j in linear.tolist()), *added, *old.columns[lower.size :]]
-    free = np.zeros(size, dtype=bool)
-    free[: linear.size] = ~(has_lower | has_upper)[linear]
     form = Form(
-        A=sp.vstack([A @ expand, bound_rows], format="csr"),
-        b=np.concatenate([shifted, (upper - lower)[boxed]]),
+        A=sp.vstack([equations.A @ expand, bound_rows], format="csr"),
+        b=np.concatenate([b, np.zeros(boxed.size)]),
         c=expand.T @ equations.c,
-        constant=equations.constant + float(equations.c @ shift),
-        free=free,
+        constant=accurate_dot(equations.c, values, equations.constant),
+        floor=np.where(np.isinf(floor), 0.0, floor),
+        b_terms=np.concatenate([b_terms, np.zeros(boxed.size)]),
+        free=np.isinf(floor),
         curved=equations.curved,
         labels=Labels(old.model, columns, [*old.rows, *added]),
         column_ids=np.arange(size),
         row_ids=np.arange(m + boxed.size),
     )
-    moved = has_lower & ~fixed & (lower != 0)
+    is_variable = np.array(
+        [column.kind == "variable" for column in old.columns[: lower.size]], bool
+    )
+    moved = is_variable & np.isfinite(lower) & ~fixed & (lower != 0)
     done = [
         Reduction(kind, summary, old.column_names(chosen))
         for kind, summary, chosen in (
@@ -68,7 +83,38 @@ def shift_bounds(equations: Equations) -> tuple[Form, WayBack, list[Reduction]]:
         )
     ]
     old_rows = Affine.selecting(np.arange(m), form.b.size)
-    return form, WayBack((Affine(expand, shift),), (old_rows,)), done
+    return form, WayBack((Affine(expand, values),), (old_rows,)), done
+
+
+def standard_pair(equations: Equations, vertex: Vertex) -> PrimalDual:
+    """A vertex of the equations in the standard form, with x measured from the floors."""
+    fixed, negated, boxed = _kinds(equations)
+    count = fixed.size
+    above, below, s = vertex.above[:count], vertex.below[:count], vertex.s[:count]
+    x = np.where(negated, below, np.where(np.isinf(above), vertex.x[:count], above))
+    first = np.maximum(np.where(negated, -s, s), 0.0)
+    second = np.maximum(-s[boxed], 0.0)
+    return PrimalDual(
+        np.concatenate([x[~fixed], below[boxed], vertex.x[count:]]),
+        np.concatenate([vertex.y, -second]),
+        np.concatenate([first[~fixed], second, vertex.s[count:]]),
+    )
+
+
+def shift_floors(form: Form) -> tuple[Form, WayBack]:
+    """Measure each column from its floor."""
+    if not form.floor.any():
+        return form, WayBack()
+    b, b_terms = less(form.b, form.b_terms, form.A, form.floor)
+    constant = accurate_dot(form.c, form.floor, form.constant)
+    shifted = replace(form, b=b, b_terms=b_terms, constant=constant, floor=np.zeros(form.c.size))
+    return shifted, WayBack((Affine(sp.eye_array(form.c.size, format="csr"), form.floor),))
+
+
+def less(b: Vector, b_terms: Vector, A: Sparse, x: Vector) -> tuple[Vector, Vector]:
+    """b − Ax with what cancels set to zero, and the size of all that was summed."""
+    terms = abs(A) @ np.abs(x)
+    return without_residue(accurate_residual(b, A, x), np.abs(b) + terms), b_terms + terms
 
 
 def _bound_of(column: Origin) -> Origin:

@@ -7,16 +7,19 @@ import numpy as np
 from levelgeom.budget import Budget
 from levelgeom.cones import cone_product
 from levelgeom.instance import Instance, PrimalDual
+from levelgeom.model import Model
+from levelgeom.reductions.bounds import shift_floors
 from levelgeom.reductions.conic_program import Scaled, block_starts, require_room
 from levelgeom.reductions.conic_status import solve_conic
-from levelgeom.reductions.form import Form, scattered
+from levelgeom.reductions.form import Form, Labels, scattered
 from levelgeom.reductions.interior import DualSide, Exposing, PrimalSide, Side
-from levelgeom.reductions.linear_status import feasible_multipliers, feasible_point
+from levelgeom.reductions.linear_status import directions, solve_lp
 from levelgeom.reductions.outcome import NoOptimum, Obstruction, Reduced
 from levelgeom.reductions.slater import find_repair
 from levelgeom.reductions.trail import Trail
 from rpdhg.arrays import Mask
 from rpdhg.cones import Nonnegative, Product
+from rpdhg.program import GeneralProgram
 
 
 def reduce_conic(start: Form, trail: Trail, budget: Budget, solve: bool) -> Reduced:
@@ -24,17 +27,16 @@ def reduce_conic(start: Form, trail: Trail, budget: Budget, solve: bool) -> Redu
         require_room(start.A, cone_product(start.cone))
     budget.progress("repairing Slater's condition")
     # The repair needs a point of each side's relaxation, in which the curved cones are ignored.
-    x = feasible_point(replace(start, free=~start.signed), budget)
-    if isinstance(x, NoOptimum):
-        return _verdict(x, start, start, budget)
-    dual = feasible_multipliers(start.with_columns(start.linear), budget)
+    equations = trail.equations
+    feasible = solve_lp(replace(equations.relaxation(), c=np.zeros(equations.c.size)), budget)
+    if isinstance(feasible, NoOptimum):
+        return _verdict(feasible, equations.labels, budget)
+    dual = solve_lp(directions(equations.relaxation(curved_bound=0.0)), budget)
     if isinstance(dual, NoOptimum):
-        assert dual.descent is not None
-        ray = NoOptimum(descent=scattered(dual.descent, start.linear))
-        return _verdict(ray, start, start, budget)
-    relaxed = PrimalDual(scattered(dual.x, start.linear), dual.y, scattered(dual.s, start.linear))
-    form = trail.repaired(start, find_repair(start, x, relaxed, budget), budget)
-    instance = trail.instance(form)
+        return _verdict(dual, equations.labels, budget)
+    repair = find_repair(start, equations, feasible, dual, budget)
+    form = trail.eliminated(trail.repaired(start, repair), budget)
+    instance, form = trail.instance(form), shift_floors(form)[0]
     if not solve:
         return Reduced("ok", instance=instance)
 
@@ -44,7 +46,11 @@ def reduce_conic(start: Form, trail: Trail, budget: Budget, solve: bool) -> Redu
     scaled = Scaled.of(form.with_rows(rows))
     optimum = solve_conic(scaled, budget)
     if isinstance(optimum, NoOptimum):
-        return _verdict(optimum.back(scaled.units), form.with_rows(rows), start, budget)
+        return _verdict(
+            optimum.scaled(scaled.units.dual_unit, scaled.units.primal_unit),
+            form.with_rows(rows).own_labels,
+            budget,
+        )
     instance = replace(instance, found_optimum=_unscaled(optimum, scaled, rows))
     trail.objective = instance.model_objective(instance.optimum.x)
     return _with_interior(instance, scaled, rows, budget)
@@ -90,14 +96,21 @@ def _block_name(cone: Product, coordinate: int, instance: Instance) -> str:
     return f"the{kind} cone of {names[block.start]} to {names[block.span.stop - 1]}"
 
 
-def _verdict(ray: NoOptimum, form: Form, start: Form, budget: Budget) -> Reduced:
-    """A ray of `form` shows the model unbounded only if the side that it states is feasible."""
-    verdict = ray.verdict(form)
+def _verdict(ray: NoOptimum, labels: Labels, budget: Budget) -> Reduced:
+    """A ray shows the model unbounded only if the side that it states is feasible."""
+    verdict, model = ray.verdict(labels), labels.model
     if verdict.status == "infeasible":
         return verdict
-    if start.labels.model.dualised:
-        aimless = replace(start, b=np.zeros_like(start.b))
-    else:
-        aimless = replace(start, c=np.zeros_like(start.c))
-    feasibility = reduce_conic(aimless, Trail(), budget, solve=True)
+    form, trail = Trail.begun(replace(model, program=_aimless(model)))
+    feasibility = reduce_conic(form, trail, budget, solve=True)
     return feasibility if feasibility.status == "infeasible" else verdict
+
+
+def _aimless(model: Model) -> GeneralProgram:
+    """The program whose stated side has the same feasible set, and no objective."""
+    program = model.program
+    if not model.dualised:
+        return replace(program, c=np.zeros_like(program.c))
+    sides = program.row_lower, program.row_upper, program.lower, program.upper
+    low, high, lower, upper = (np.where(np.isinf(side), side, 0.0) for side in sides)
+    return replace(program, row_lower=low, row_upper=high, lower=lower, upper=upper)

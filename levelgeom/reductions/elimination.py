@@ -1,39 +1,59 @@
 """Eliminate the free variables by sparse Gaussian elimination, many pivots at a time."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from levelgeom.budget import Budget
+from levelgeom.errors import NumericalError
 from levelgeom.instance import Reduction
 from levelgeom.memory import require_memory
 from levelgeom.reductions.form import Form
 from levelgeom.reductions.way_back import Insert, WayBack
-from rpdhg.arrays import Indices, Sparse, Vector
+from rpdhg.arrays import Indices, Mask, Sparse, Vector
 
 # A pivot is at least this share of the largest entry of its column.
 _THRESHOLD = 0.1
-# An entry that falls to this share of its old value has cancelled. It is above machine precision
-# because the operands carry the rounding of earlier rounds.
-_CANCELLED = 1e-11
-_BYTES_PER_ENTRY = 100
+# An entry has cancelled if it is below this share of all that was ever summed to give it. That sum
+# can grow far beyond the true rounding, so the entry must also be this small beside its last terms.
+_OF_ALL_TERMS, _OF_LAST_TERMS = 4e-15, 1e-11
+# An emptied row or column may ask for this share of its terms.
+_CONSISTENT = 1e-12
+_BYTES_PER_ENTRY = 200
+
+
+@dataclass(frozen=True, eq=False)
+class _Tableau:
+    """[A b; cᵀ −constant] of the rows and columns that are left, with the size of their terms."""
+
+    values: Sparse
+    terms: Sparse
+    rows: Indices
+    columns: Indices
 
 
 def eliminate_free(form: Form, budget: Budget) -> tuple[Form, WayBack, list[Reduction]]:
     """Solve a row for each free variable, then drop what became empty.
 
-    The equations of both sides must be consistent, so an empty row has b = 0 and an empty free
-    column has c = 0.
+    An empty row with b ≠ 0, or an empty free column with c ≠ 0, raises NumericalError.
     """
-    start = form
-    way_back = WayBack()
-    while (block := form.A[:, form.free]).nnz:
+    start, (m, n) = form, form.A.shape
+    values = _bordered(form.A, form.b, form.c)
+    terms = _bordered(abs(form.A), form.b_terms, np.abs(form.c))
+    tableau, way_back = _Tableau(values, terms, np.arange(m), np.arange(n)), WayBack()
+    while True:
+        A, free = tableau.values[:-1, :-1], start.free[tableau.columns]
+        if not (block := A[:, free]).nnz:
+            break
         budget.check("eliminating free variables")
-        rows, columns = _choose_pivots(block, np.diff(form.A.indptr))
-        form, pivots = _pivot(form, rows, np.flatnonzero(form.free)[columns])
+        rows, columns = _choose_pivots(block, np.diff(A.indptr))
+        tableau, pivots = _pivot(tableau, rows, np.flatnonzero(free)[columns])
         way_back = pivots.then(way_back)
+    form = _form_of(tableau, start)
     spent_rows, filled = ~np.isin(start.row_ids, form.row_ids), np.diff(form.A.indptr) > 0
+    c_terms = tableau.terms[[-1]].toarray()[0, :-1]
+    _require_nothing_asked(form, ~filled, c_terms)
     done = [
         Reduction("eliminated", "free variables eliminated", start.column_names(start.free)),
         Reduction("pivot_rows", "rows used to eliminate them", start.row_names(spent_rows)),
@@ -41,6 +61,31 @@ def eliminate_free(form: Form, budget: Budget) -> tuple[Form, WayBack, list[Redu
     ]
     dropped = WayBack((Insert.zeros(~form.free),), (Insert.zeros(filled),))
     return form.with_rows(filled).with_columns(~form.free), dropped.then(way_back), done
+
+
+def _bordered(A: Sparse, b: Vector, c: Vector) -> Sparse:
+    with_b = sp.hstack([A, sp.csr_array(b[:, None])], format="csr")
+    return sp.vstack([with_b, sp.csr_array(np.append(c, 0.0)[None])], format="csr")
+
+
+def _form_of(tableau: _Tableau, start: Form) -> Form:
+    values, (m, n) = tableau.values, start.A.shape
+    form = start.with_rows(np.isin(np.arange(m), tableau.rows))
+    last_row = values[[-1]].toarray()[0]
+    return replace(
+        form.with_columns(np.isin(np.arange(n), tableau.columns)),
+        A=values[:-1, :-1],
+        b=values[:, [-1]].toarray()[:-1, 0],
+        b_terms=tableau.terms[:, [-1]].toarray()[:-1, 0],
+        c=last_row[:-1],
+        constant=start.constant - float(last_row[-1]),
+    )
+
+
+def _require_nothing_asked(form: Form, empty: Mask, c_terms: Vector) -> None:
+    asked = np.abs(np.concatenate([form.b[empty], form.c[form.free]]))
+    if np.any(asked > _CONSISTENT * np.concatenate([form.b_terms[empty], c_terms[form.free]])):
+        raise NumericalError("the model's equations contradict each other: it has no optimum")
 
 
 def _choose_pivots(block: Sparse, row_lengths: Indices) -> tuple[Indices, Indices]:
@@ -68,35 +113,39 @@ def _choose_pivots(block: Sparse, row_lengths: Indices) -> tuple[Indices, Indice
     return rows[chosen].astype(np.intp), columns[chosen]
 
 
-def _pivot(form: Form, rows: Indices, columns: Indices) -> tuple[Form, WayBack]:
-    """Take the Schur complement of the diagonal block A[rows, columns]."""
-    kept_rows, kept_columns = np.ones(form.b.size, dtype=bool), np.ones(form.c.size, dtype=bool)
+def _pivot(tableau: _Tableau, rows: Indices, columns: Indices) -> tuple[_Tableau, WayBack]:
+    """Take the Schur complement of the diagonal block [rows, columns]."""
+    kept_rows, kept_columns = (np.ones(size, dtype=bool) for size in tableau.values.shape)
     kept_rows[rows] = kept_columns[columns] = False
-    inverse = 1 / form.A[rows, columns]
-    right = sp.diags_array(inverse, format="csr") @ form.A[rows][:, kept_columns]
-    left = form.A[:, columns][kept_rows]
-    offset, costs = form.b[rows] * inverse, form.c[columns]
-    rest = form.with_rows(kept_rows).with_columns(kept_columns)
-    _require_room(rest.A, left, right)
 
-    A = rest.A - left @ right
-    A = A.multiply(abs(A) > _CANCELLED * (abs(left) @ abs(right))).tocsr()
-    A.eliminate_zeros()
-    reduced = replace(
-        rest,
-        A=A,
-        b=_minus(rest.b, left, offset),
-        c=_minus(rest.c, right.T, costs),
-        constant=form.constant + float(costs @ offset),
+    def blocks(matrix: Sparse) -> tuple[Sparse, Sparse, Sparse]:
+        lower = matrix[kept_rows]
+        return lower[:, kept_columns], lower[:, columns], matrix[rows][:, kept_columns]
+
+    pivots = tableau.values[rows, columns]
+    rest, left, right = blocks(tableau.values)
+    # A true division, so that equal entries cancel exactly.
+    left.data /= pivots[left.indices]
+    _require_room(rest, left, right)
+    values = rest - left @ right
+
+    rest_terms, left_terms, right_terms = blocks(tableau.terms)
+    left_terms.data /= np.abs(pivots[left_terms.indices])
+    left_terms += abs(left) @ sp.diags_array(tableau.terms[rows, columns] / np.abs(pivots))
+    terms = rest_terms + left_terms @ abs(right) + abs(left) @ right_terms
+    terms.data = np.minimum(terms.data, 1e100)
+    noise = (_OF_ALL_TERMS * terms).minimum(_OF_LAST_TERMS * (abs(left) @ abs(right)))
+    values = values.multiply(abs(values) > noise).tocsr()
+    values.eliminate_zeros()
+
+    right.data /= np.repeat(pivots, np.diff(right.indptr))
+    below = left.T.tocsr()
+    step = WayBack(
+        (Insert(columns, -right[:, :-1], right[:, [-1]].toarray()[:, 0]),),
+        (Insert(rows, -below[:, :-1], below[:, [-1]].toarray()[:, 0]),),
     )
-    below = (sp.diags_array(inverse) @ left.T).tocsr()
-    step = WayBack((Insert(columns, -right, offset),), (Insert(rows, -below, costs * inverse),))
-    return reduced, step
-
-
-def _minus(vector: Vector, matrix: Sparse, weights: Vector) -> Vector:
-    difference = vector - matrix @ weights
-    return np.where(abs(difference) > _CANCELLED * (abs(matrix) @ abs(weights)), difference, 0.0)
+    left_over = tableau.rows[kept_rows[:-1]], tableau.columns[kept_columns[:-1]]
+    return _Tableau(values, terms, *left_over), step
 
 
 def _require_room(A: Sparse, left: Sparse, right: Sparse) -> None:

@@ -10,9 +10,6 @@ from levelgeom.model import Model
 from rpdhg.arrays import Indices, Mask, Sparse, Vector
 from rpdhg.cones import Cone, Nonnegative, Product
 
-# A sum this much smaller than its terms is the rounding of an exact zero.
-RESIDUE = 1e-14
-
 
 @dataclass(frozen=True, eq=False)
 class Labels:
@@ -33,7 +30,9 @@ class Labels:
 class Form:
     """min cᵀx + constant subject to Ax = b.
 
-    The last columns lie in the `curved` cones. Each of the others is `free` or nonnegative.
+    The last columns lie in the `curved` cones. Each other one is `free` or at least its `floor`.
+    Until the last step shifts the floors to 0, x has the model's own values, so that a wide bound
+    costs no digits. `b_terms` is the size of what was summed to give b.
     The ids are increasing positions in the standard form, whose `labels` they index.
     """
 
@@ -41,6 +40,8 @@ class Form:
     b: Vector
     c: Vector
     constant: float
+    floor: Vector
+    b_terms: Vector
     free: Mask
     curved: tuple[Cone, ...]
     labels: Labels
@@ -63,9 +64,12 @@ class Form:
         orthant = int(self.signed.sum())
         return Product(((Nonnegative(orthant),) if orthant else ()) + self.curved)
 
-    def stated_objective(self, x: Vector) -> float:
-        """The objective at x, in the file's own sense, sign and constant."""
-        return self.labels.model.stated_objective(float(self.c @ x) + self.constant)
+    @property
+    def own_labels(self) -> Labels:
+        """The labels of the columns and rows that are left."""
+        columns = [self.labels.columns[j] for j in self.column_ids.tolist()]
+        rows = [self.labels.rows[i] for i in self.row_ids.tolist()]
+        return Labels(self.labels.model, columns, rows)
 
     def column_names(self, chosen: Mask | Indices) -> tuple[str, ...]:
         return self.labels.column_names(self.column_ids[chosen])
@@ -78,23 +82,25 @@ class Form:
             self,
             A=self.A[:, kept],
             c=self.c[kept],
+            floor=self.floor[kept],
             free=self.free[kept],
             column_ids=self.column_ids[kept],
         )
 
     def with_rows(self, kept: Mask) -> "Form":
-        return replace(self, A=self.A[kept], b=self.b[kept], row_ids=self.row_ids[kept])
+        return replace(
+            self,
+            A=self.A[kept],
+            b=self.b[kept],
+            b_terms=self.b_terms[kept],
+            row_ids=self.row_ids[kept],
+        )
 
     def restricted(self, pair: PrimalDual, earlier: "Form") -> PrimalDual:
         """A feasible pair of an earlier form, as a feasible pair of this one."""
         columns = np.searchsorted(earlier.column_ids, self.column_ids)
         rows = np.searchsorted(earlier.row_ids, self.row_ids)
         return PrimalDual(pair.x[columns], pair.y[rows], pair.s[columns])
-
-
-def without_residue(total: Vector, magnitude: Vector) -> Vector:
-    """Zero the sums that cancelled, given the sum of the magnitudes of their terms."""
-    return np.where(np.abs(total) <= RESIDUE * magnitude, 0.0, total)
 
 
 def scattered(values: Vector, kept: Mask) -> Vector:

@@ -1,4 +1,4 @@
-"""One solve of min cᵀx, Ax = b, lower ≤ x ≤ upper by HiGHS, within a budget."""
+"""The bases that HiGHS proposes for an LP, within a budget."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,18 +9,19 @@ import numpy as np
 from levelgeom.budget import Budget
 from levelgeom.errors import OutOfTimeError
 from levelgeom.highs import Highs
-from levelgeom.instance import PrimalDual
+from levelgeom.reductions.linear_program import LinearProgram
+from levelgeom.reductions.simplex import Start
 from rpdhg.arrays import Sparse, Vector
 
 Options = Mapping[str, str | float | bool]
 
-TOLERANCE = 1e-9
+_TOLERANCE = 1e-9
 _SIMPLEX: Options = {"solver": "simplex"}
 _BARE_SIMPLEX: Options = {"solver": "simplex", "presolve": "off"}
 _INTERIOR_POINT: Options = {"solver": "ipm"}
 _COMMON: Options = {
-    "primal_feasibility_tolerance": TOLERANCE,
-    "dual_feasibility_tolerance": TOLERANCE,
+    "primal_feasibility_tolerance": _TOLERANCE,
+    "dual_feasibility_tolerance": _TOLERANCE,
     "small_matrix_value": 1e-12,
     "infinite_bound": np.inf,
     "infinite_cost": np.inf,
@@ -45,21 +46,18 @@ def _methods(A: Sparse, is_warm: bool) -> list[Options]:
     return [*order, _BARE_SIMPLEX]
 
 
-def candidates(
-    A: Sparse,
-    b: Vector,
-    c: Vector,
-    bounds: tuple[Vector, Vector],
-    budget: Budget,
-    doing: str,
-    start: Vector | None = None,
-) -> Iterator[PrimalDual | None]:
-    """A basic solution from each method that ends with one, for the caller to check.
+def proposed_bases(
+    lp: LinearProgram, budget: Budget, doing: str, start: Vector | None = None
+) -> Iterator[Start | None]:
+    """A basis from each method that ends with one, for the caller to check.
 
     None stands for a claim that there is no optimum. `start` is a guess at x.
     """
-    if 0 in A.shape:
-        yield _without_matrix(b, c, *bounds)
+    A, b, c, bounds = lp.A, lp.b, lp.c, (lp.lower, lp.upper)
+    if not A.nnz:
+        costly = np.where(c > 0, lp.lower, np.where(c < 0, lp.upper, 0.0))
+        resting = np.nan_to_num(costly, posinf=0, neginf=0)
+        yield Start(Start.from_rows(lp).basic, np.concatenate([resting, b]))
         return
     for method in _methods(A, start is not None):
         budget.check(doing)
@@ -72,17 +70,12 @@ def candidates(
             highs.setOptionValue("simplex_iteration_limit", 1000 + 3 * b.size)
             start = None
         _run(highs, budget)
-        solution = highs.getSolution()
         if highs.getModelStatus() in _NO_OPTIMUM:
             yield None
         elif highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit or budget.spent:
             raise OutOfTimeError(f"stopped while {doing}")
-        elif solution.value_valid and solution.dual_valid and highs.getInfo().basis_validity:
-            yield PrimalDual(
-                np.array(solution.col_value),
-                np.array(solution.row_dual),
-                np.array(solution.col_dual),
-            )
+        elif highs.getInfo().basis_validity:
+            yield _start(highs.getBasis(), lp)
     budget.check(doing)
 
 
@@ -130,8 +123,8 @@ def _basis(x: Vector, lower: Vector, upper: Vector, rows: int) -> Any:
     return basis
 
 
-def _without_matrix(b: Vector, c: Vector, lower: Vector, upper: Vector) -> PrimalDual | None:
-    x = np.where(c > 0, lower, np.where(c < 0, upper, np.clip(0.0, lower, upper)))
-    if np.any(b) or not np.isfinite(x).all():
-        return None
-    return PrimalDual(x, np.zeros(b.size), c)
+def _start(basis: Any, lp: LinearProgram) -> Start:
+    status, lines = highspy.HighsBasisStatus, lp.lines
+    places = np.array([place.value for place in basis.col_status + basis.row_status])
+    resting = np.where(places == status.kUpper.value, lines.upper, lines.lower)
+    return Start(places == status.kBasic.value, np.nan_to_num(resting, posinf=0, neginf=0))

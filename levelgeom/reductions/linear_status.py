@@ -1,5 +1,6 @@
-"""An LP's optimum, or the ray that shows it has none. Each is checked before it is believed."""
+"""An LP's optimum, or the ray that shows it has none. HiGHS only proposes a basis."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,128 +8,111 @@ import scipy.sparse as sp
 
 from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
-from levelgeom.instance import PrimalDual
-from levelgeom.reductions.equilibration import Equilibrated, equilibrate
-from levelgeom.reductions.folding import Folded
-from levelgeom.reductions.form import Form
-from levelgeom.reductions.highs import candidates
+from levelgeom.reductions.equilibration import equilibrate
+from levelgeom.reductions.highs import proposed_bases
+from levelgeom.reductions.linear_program import LinearProgram, Vertex
 from levelgeom.reductions.outcome import NoOptimum
+from levelgeom.reductions.simplex import Simplex, Start
+from levelgeom.reductions.wide_bounds import widest_ordinary
 from rpdhg.arrays import Mask, Vector
 
-# The relative residual that a solution or a ray may have.
-_ACCEPTED = 1e-7
 _DOING = "solving the model"
 
 
-def solve_linear(form: Form, budget: Budget, start: Vector | None = None) -> PrimalDual | NoOptimum:
-    """A basic optimum of a form without curved cones. `start` warm-starts the simplex method.
-
-    If both sides are infeasible, the ray is the one that says so of the side that the file states.
-    """
-    return _solve(form, form.labels.model.dualised, budget, start)
-
-
-def feasible_point(form: Form, budget: Budget) -> Vector | NoOptimum:
-    """An x with Ax = b that is nonnegative where it is not free, or a Farkas ray."""
-    found = _solve(replace(form, c=np.zeros_like(form.c)), False, budget)
-    return found if isinstance(found, NoOptimum) else found.x
-
-
-def feasible_multipliers(form: Form, budget: Budget) -> PrimalDual | NoOptimum:
-    """A dual feasible y and s, or a ray of descent."""
-    return _solve(replace(form, b=np.zeros_like(form.b)), True, budget)
-
-
-def _solve(
-    form: Form, dual_first: bool, budget: Budget, start: Vector | None = None
-) -> PrimalDual | NoOptimum:
-    lp, free = equilibrate(form.A, form.b, form.c), form.free
-    rays_sought = False
-    for pair in Folded(lp, free).candidates(
-        budget, _DOING, None if start is None else start / lp.primal_unit
-    ):
-        if pair is not None and _is_optimal(lp, free, pair):
-            return lp.back(_signed(pair, free))
-        if pair is None and not rays_sought:
-            rays_sought = True
-            if ray := _ray(lp, free, dual_first, budget):
-                return ray.back(lp)
-    if not rays_sought and (ray := _ray(lp, free, dual_first, budget)):
-        return ray.back(lp)
-    raise NumericalError("HiGHS found neither an optimum nor a ray that passes its check")
-
-
-def _signed(pair: PrimalDual, free: Mask) -> PrimalDual:
-    """The pair with exact signs, so that all of its error shows in the equations."""
-    x, s = np.where(free, pair.x, np.maximum(pair.x, 0)), np.where(free, 0, np.maximum(pair.s, 0))
-    return PrimalDual(x, pair.y, s)
-
-
-def _is_optimal(lp: Equilibrated, free: Mask, pair: PrimalDual) -> bool:
-    x, y, s = _signed(pair, free)
-    size = abs(lp.A)
-    return bool(
-        np.all(np.abs(lp.A @ x - lp.b) <= _ACCEPTED * (1 + size @ np.abs(x)))
-        and np.all(np.abs(lp.A.T @ y + s - lp.c) <= _ACCEPTED * (1 + size.T @ np.abs(y)))
-        and abs(lp.c @ x - lp.b @ y) <= _ACCEPTED * (1 + np.abs(lp.c) @ np.abs(x))
+def solve_lp(
+    lp: LinearProgram, budget: Budget, doing: str = _DOING, guess: Vector | None = None
+) -> Vertex | NoOptimum:
+    """A ray of descent is given only if the LP is feasible. `guess` is a nearly optimal x."""
+    scaled, primal_unit, dual_unit, objective_unit = _in_units(lp)
+    guess = None if guess is None else guess / primal_unit
+    with np.errstate(all="ignore"):
+        found = _solve(scaled, budget, doing, guess, seeks_rays=True)
+    if isinstance(found, NoOptimum):
+        return found.scaled(dual_unit, primal_unit)
+    return replace(
+        found,
+        x=found.x * primal_unit,
+        y=found.y * dual_unit,
+        s=found.s * objective_unit / primal_unit,
+        above=found.above * primal_unit,
+        below=found.below * primal_unit,
+        objective=found.objective * objective_unit,
     )
 
 
-def _ray(lp: Equilibrated, free: Mask, dual_first: bool, budget: Budget) -> NoOptimum | None:
-    """A ray that shows the first side infeasible, or else the other, if the first is feasible."""
-    if not dual_first and (farkas := _farkas(lp, free, budget)) is not None:
-        return NoOptimum(farkas=farkas)
-    if (descent := _descent(lp, free, budget)) is not None:
-        proved = dual_first or _has_optimum(replace(lp, c=np.zeros_like(lp.c)), free, budget)
-        return NoOptimum(descent=descent) if proved else None
-    if dual_first and (farkas := _farkas(lp, free, budget)) is not None:
-        proved = _has_optimum(replace(lp, b=np.zeros_like(lp.b)), free, budget)
-        return NoOptimum(farkas=farkas) if proved else None
-    return None
+def directions(lp: LinearProgram, length: float = np.inf) -> LinearProgram:
+    """The LP over the recession cone, within a box. Its multipliers are those feasible for `lp`."""
+    lower, upper = (np.where(np.isinf(side), length, 0.0) for side in (lp.lower, lp.upper))
+    return replace(lp, b=np.zeros(lp.b.size), lower=0.0 - lower, upper=upper)
 
 
-def _has_optimum(lp: Equilibrated, free: Mask, budget: Budget) -> bool:
-    solutions = Folded(lp, free).candidates(budget, _DOING)
-    return any(pair is not None and _is_optimal(lp, free, pair) for pair in solutions)
+def _in_units(lp: LinearProgram) -> tuple[LinearProgram, Vector, Vector, float]:
+    """The LP scaled by powers of two, which is exact, and the units of x, y and the objective."""
+    units = equilibrate(lp.A, np.zeros(lp.b.size), lp.c)
+    objective_unit = float(units.primal_unit[0] * units.slack_unit[0]) if lp.c.size else 1.0
+    b = lp.b * units.dual_unit / objective_unit
+    scaled = LinearProgram(
+        units.A, b, units.c, lp.lower / units.primal_unit, lp.upper / units.primal_unit
+    )
+    sizes = np.abs(np.concatenate([b, scaled.lower, scaled.upper]))
+    sizes = sizes[(sizes > 0) & (sizes <= _widest_ordinary(scaled))]
+    size = float(np.exp2(np.round(np.log2(sizes).mean()))) if sizes.size else 1.0
+    scaled = replace(scaled, b=b / size, lower=scaled.lower / size, upper=scaled.upper / size)
+    return scaled, units.primal_unit * size, units.dual_unit, objective_unit * size
 
 
-def _farkas(lp: Equilibrated, free: Mask, budget: Budget) -> Vector | None:
-    """The multipliers of min ‖Ax − b‖₁, a program that always has an optimum."""
+def _widest_ordinary(lp: LinearProgram) -> float:
+    nearest = np.clip(0.0, lp.lower, lp.upper)
+    return widest_ordinary(np.concatenate([lp.b, nearest]), np.concatenate([lp.lower, lp.upper]))
+
+
+def _wide(lp: LinearProgram) -> tuple[Mask, Mask]:
+    limit = _widest_ordinary(lp)
+    return np.isfinite(lp.lower) & (lp.lower < -limit), np.isfinite(lp.upper) & (lp.upper > limit)
+
+
+def _solve(
+    lp: LinearProgram, budget: Budget, doing: str, guess: Vector | None, seeks_rays: bool
+) -> Vertex | NoOptimum:
+    low, high = _wide(lp)
+    relaxed = replace(
+        lp, lower=np.where(low, -np.inf, lp.lower), upper=np.where(high, np.inf, lp.upper)
+    )
+    for shown in (relaxed, lp) if low.any() or high.any() else (lp,):
+        for start in proposed_bases(shown, budget, doing, guess):
+            with suppress(NumericalError):
+                if start is not None:
+                    return Simplex(lp, start).finish(budget, doing)
+                if seeks_rays:
+                    seeks_rays = False
+                    if ray := _ray(lp, budget, doing):
+                        return ray
+            if shown is relaxed:
+                break
+    if seeks_rays and (ray := _ray(lp, budget, doing)):
+        return ray
+    return Simplex(lp, Start.from_rows(lp)).finish(budget, doing)
+
+
+def _ray(lp: LinearProgram, budget: Budget, doing: str) -> NoOptimum | None:
+    """The multipliers of min ‖Ax − b‖₁, or else the steepest ray within the unit box."""
     m, n = lp.A.shape
-    elastic = sp.hstack([lp.A, sp.eye_array(m), -sp.eye_array(m)], format="csr")
-    cost = np.concatenate([np.zeros(n), np.ones(2 * m)])
-    lower = np.concatenate([np.where(free, -np.inf, 0.0), np.zeros(2 * m)])
-    for pair in candidates(
-        elastic, lp.b, cost, (lower, np.full(cost.size, np.inf)), budget, _DOING
-    ):
-        if pair is None:
-            continue
-        y = pair.y
-        products = lp.A.T @ y
-        violation = np.where(free, np.abs(products), np.maximum(products, 0))
-        if _proves(lp.b * y, violation, abs(lp.A).T @ np.abs(y)):
-            return y
-        if cost @ pair.x <= 0:
-            break
-    return None
+    elastic = LinearProgram(
+        sp.hstack([lp.A, sp.eye_array(m), -sp.eye_array(m)], format="csr"),
+        lp.b,
+        np.concatenate([np.zeros(n), np.ones(2 * m)]),
+        np.concatenate([lp.lower, np.zeros(2 * m)]),
+        np.concatenate([lp.upper, np.full(2 * m, np.inf)]),
+    )
+    nearest = _optimum(elastic, budget, doing)
+    if nearest.x[n:].any():
+        return NoOptimum(farkas=nearest.y)
+    steepest = _optimum(directions(lp, 1.0), budget, doing)
+    return NoOptimum(descent=steepest.x) if np.any(steepest.s * steepest.x) else None
 
 
-def _descent(lp: Equilibrated, free: Mask, budget: Budget) -> Vector | None:
-    """The steepest ray within the unit box."""
-    bounds = np.where(free, -1.0, 0.0), np.ones(free.size)
-    for pair in candidates(lp.A, np.zeros(lp.b.size), lp.c, bounds, budget, _DOING):
-        if pair is None:
-            continue
-        d = np.maximum(pair.x, bounds[0])
-        if _proves(-lp.c * d, np.abs(lp.A @ d), abs(lp.A) @ np.abs(d)):
-            return d
-        if lp.c @ d >= 0:
-            break
-    return None
-
-
-def _proves(gains: Vector, violation: Vector, terms: Vector) -> bool:
-    """A ray's gain must stand clear of its rounding, and its violations must be rounding."""
-    gain, gain_terms = float(gains.sum()), np.abs(gains).sum()
-    allowed = 1e-9 * terms + _ACCEPTED * min(gain, 1e-2)
-    return bool(gain > 1e-12 * gain_terms and gain > 1e-12 and np.all(violation <= allowed))
+def _optimum(lp: LinearProgram, budget: Budget, doing: str) -> Vertex:
+    found = _solve(lp, budget, doing, None, seeks_rays=False)
+    if isinstance(found, NoOptimum):
+        raise NumericalError("neither an optimum nor a ray was found that passes its check")
+    return found

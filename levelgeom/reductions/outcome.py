@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 
 from levelgeom.instance import Instance
-from levelgeom.reductions.equilibration import Equilibrated
-from levelgeom.reductions.form import Form, listed
+from levelgeom.reductions.form import Labels, listed
 from rpdhg.arrays import Indices, Vector
 
 Status = Literal["ok", "infeasible", "unbounded", "no_interior", "limit", "numerical_failure"]
@@ -55,25 +54,24 @@ class NoOptimum:
     farkas: Vector | None = None
     descent: Vector | None = None
 
-    def back(self, units: Equilibrated) -> "NoOptimum":
-        """The ray in the units that a program had before it was equilibrated."""
+    def scaled(self, dual_unit: Vector, primal_unit: Vector) -> "NoOptimum":
         return NoOptimum(
-            None if self.farkas is None else self.farkas * units.dual_unit,
-            None if self.descent is None else self.descent * units.primal_unit,
+            None if self.farkas is None else self.farkas * dual_unit,
+            None if self.descent is None else self.descent * primal_unit,
         )
 
-    def verdict(self, form: Form) -> Reduced:
+    def verdict(self, labels: Labels) -> Reduced:
         """The status of the problem that the file states, with the names that the ray uses.
 
         "unbounded" is right only once that problem is known to be feasible.
         """
-        dualised = form.labels.model.dualised
+        dualised = labels.model.dualised
         if self.farkas is not None:
-            names = listed(form.row_names(_leading(self.farkas)))
+            names = listed(labels.row_names(_leading(self.farkas)))
             infeasible = not dualised
         else:
             assert self.descent is not None
-            names = listed(form.column_names(_leading(self.descent)))
+            names = listed(labels.column_names(_leading(self.descent)))
             infeasible = dualised
         if infeasible:
             return Reduced("infeasible", cause=f"no point is feasible; the proof combines {names}")

@@ -9,11 +9,12 @@ from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
 from levelgeom.instance import Instance
 from levelgeom.model import Model
-from levelgeom.reductions.equilibration import equilibrate
 from levelgeom.reductions.form import Form
 from levelgeom.reductions.slater import Repair
 from levelgeom.reductions.trail import Trail
-from levelgeom.reductions.way_back import WayBack
+
+# A dependent row may miss by this share of its terms, or of the longest that they could be.
+_OF_TERMS, _OF_LENGTHS = 1e-11, 1e-14
 
 
 def replay(model: Model, slater_proof: Mapping[str, ArrayLike]) -> Instance:
@@ -22,20 +23,23 @@ def replay(model: Model, slater_proof: Mapping[str, ArrayLike]) -> Instance:
     This shows that what was removed or freed had to be, and not that nothing else had to be.
     """
     start, trail = Trail.begun(model)
-    instance = trail.instance(trail.repaired(start, _repair(slater_proof, start), Budget()))
-    elimination, repair = trail.steps[-1], trail.steps[-2]
-    _require_consistent(start, instance, elimination.then(repair))
+    form = trail.eliminated(trail.repaired(start, _repair(slater_proof, start)), Budget())
+    instance = trail.instance(form)
+    _require_consistent(form, instance)
     return instance
 
 
-def _require_consistent(start: Form, instance: Instance, way: WayBack) -> None:
-    """Rows and free columns were dropped once empty, which is right only if they asked nothing."""
-    lp, program = equilibrate(start.A, start.b, start.c), instance.program
-    x = way.point_back(instance.row_space.min_norm_solution(program.b)) / lp.primal_unit
-    y = way.duals_back(np.zeros(program.b.size)) / lp.dual_unit
-    for matrix, point, side in ((lp.A, x, lp.b), (lp.A[:, start.free].T, y, lp.c[start.free])):
-        if np.any(np.abs(matrix @ point - side) > 1e-6 * (1 + abs(matrix) @ np.abs(point))):
-            raise NumericalError("the model's equations contradict each other: it has no optimum")
+def _require_consistent(form: Form, instance: Instance) -> None:
+    """The measures use only independent rows, which is right only if the others follow."""
+    factor, size = instance.row_space.factor, abs(form.A)
+    if factor is None:
+        return
+    x = factor.solve(r=form.b[instance.independent_rows]).x
+    allowed = _OF_TERMS * (np.abs(form.b) + size @ np.abs(x))
+    allowed += _OF_LENGTHS * (form.b_terms + size.sum(axis=1) * np.linalg.norm(x))
+    contradicts = np.abs(form.A @ x - form.b) > allowed
+    if np.delete(contradicts, instance.independent_rows).any():
+        raise NumericalError("the model's equations contradict each other: it has no optimum")
 
 
 def _repair(proof: Mapping[str, ArrayLike], form: Form) -> Repair:

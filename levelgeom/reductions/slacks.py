@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from levelgeom.instance import Origin, Reduction
 from levelgeom.model import Model
 from levelgeom.reductions.form import Labels
+from levelgeom.reductions.linear_program import LinearProgram
 from levelgeom.reductions.way_back import Affine, Insert, WayBack
 from rpdhg.arrays import Sparse, Vector
 from rpdhg.cones import Block, Cone, Nonnegative
@@ -26,9 +27,18 @@ class Equations:
     curved: tuple[Cone, ...]
     labels: Labels
 
+    def relaxation(self, curved_bound: float = np.inf) -> LinearProgram:
+        """The LP in which the curved columns are free, or with a bound of 0, absent."""
+        bounds = np.full(self.c.size - self.lower.size, curved_bound)
+        lower, upper = np.concatenate([self.lower, -bounds]), np.concatenate([self.upper, bounds])
+        return LinearProgram(self.A, self.b, self.c, lower, upper)
+
 
 def add_slacks(model: Model) -> tuple[Equations, WayBack, list[Reduction]]:
-    """aᵀx ≤ u becomes aᵀx + t = u; any other inequality or cone row becomes aᵀx − t = l."""
+    """A slack takes over its row's bounds, in aᵀx + t = 0 if it has no lower one, else aᵀx − t = 0.
+
+    A row in a curved cone becomes aᵀx − t = l.
+    """
     program = model.program
     m, n = program.A.shape
     low, high = program.row_lower, program.row_upper
@@ -42,8 +52,8 @@ def add_slacks(model: Model) -> tuple[Equations, WayBack, list[Reduction]]:
     A.sum_duplicates()
     A.eliminate_zeros()
 
-    lower = np.concatenate([program.lower, np.zeros(count)])
-    upper = np.concatenate([program.upper, (high - low)[slack_rows]])
+    lower = np.concatenate([program.lower, np.where(has_low, low, -high)[slack_rows]])
+    upper = np.concatenate([program.upper, np.where(has_low, high, np.inf)[slack_rows]])
     blocks = [*program.variable_cones]
     blocks += [
         Block(n + int(np.searchsorted(slack_rows, block.start)), block.cone)
@@ -51,8 +61,11 @@ def add_slacks(model: Model) -> tuple[Equations, WayBack, list[Reduction]]:
     ]
     in_curved = np.zeros(n + count, dtype=bool)
     for block in blocks:
-        lower[block.span] = 0.0
         in_curved[block.span] = _is_curved(block.cone)
+    for block in program.variable_cones:
+        lower[block.span] = 0.0
+    b = low.copy()
+    b[slack_rows[~in_curved[n:]]] = 0.0
     order = np.argsort(in_curved, kind="stable")
     linear = order[: np.count_nonzero(~in_curved)]
 
@@ -60,7 +73,7 @@ def add_slacks(model: Model) -> tuple[Equations, WayBack, list[Reduction]]:
     origins += [Origin("row", i) for i in slack_rows.tolist()]
     equations = Equations(
         A=A[kept][:, order],
-        b=np.where(has_low, low, high)[kept],
+        b=b[kept],
         c=np.concatenate([program.c, np.zeros(count)])[order],
         constant=program.constant,
         lower=lower[linear],

@@ -9,7 +9,10 @@ from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
 from levelgeom.reductions.equilibration import equilibrate
 from levelgeom.reductions.form import scattered
-from levelgeom.reductions.highs import TOLERANCE, candidates
+from levelgeom.reductions.linear_program import LinearProgram
+from levelgeom.reductions.linear_status import solve_lp
+from levelgeom.reductions.outcome import NoOptimum
+from levelgeom.reductions.rounding import without_residue
 from rpdhg.arrays import Indices, Mask, Sparse, Vector
 
 _DOING = "repairing Slater's condition"
@@ -43,7 +46,9 @@ def maximal_support(M: Sparse, signed: Mask, budget: Budget) -> Support:
     direction, zero = np.where(signed, 1.0, 0.0), np.zeros(n, dtype=bool)
     direction[used], zero[used] = found.direction, found.zero
     for pivot_rows, columns in reversed(rounds):
-        direction[columns] = -(M[pivot_rows] @ direction) / M[pivot_rows, columns]
+        block = M[pivot_rows]
+        rest = without_residue(block @ direction, abs(block) @ np.abs(direction))
+        direction[columns] = -rest / M[pivot_rows, columns]
     return Support(zero, direction, scattered(found.multipliers, rows))
 
 
@@ -70,23 +75,8 @@ def _solve(M: Sparse, signed: Mask, budget: Budget) -> Support:
     # With many unsigned columns in the first basis, few pivots are left. Else presolve does most.
     start = np.concatenate([np.where(signed, 0.0, 1.0), np.ones(count)])
     warm = start if 4 * (n - count) >= m else None
-    for pair in candidates(doubled, lp.b, cost, (lower, upper), budget, _DOING, warm):
-        if pair is None:
-            continue
-        direction = pair.x[:n] + scattered(pair.x[n:], signed)
-        zero = signed & (direction < 0.5)
-        found = Support(zero, np.where(zero, 0.0, direction), -pair.y)
-        if _is_proved(lp.A, signed, found):
-            return Support(zero, found.direction * lp.primal_unit, found.multipliers * lp.dual_unit)
-    raise NumericalError("could not decide which coordinates are zero at every feasible point")
-
-
-def _is_proved(M: Sparse, signed: Mask, found: Support) -> bool:
-    """Both proofs hold for a matrix whose entries differ from M's by rounding."""
-    size, d, y, zero = abs(M), found.direction, found.multipliers, found.zero
-    products = M.T @ y
-    return bool(
-        np.all(np.abs(M @ d) <= TOLERANCE * (100 + size @ np.abs(d)))
-        and np.all((np.abs(products) <= TOLERANCE * (100 + size.T @ np.abs(y)))[~zero])
-        and np.all(products[zero] >= 0.5)
-    )
+    found = solve_lp(LinearProgram(doubled, lp.b, cost, lower, upper), budget, _DOING, warm)
+    if isinstance(found, NoOptimum):
+        raise NumericalError("could not decide which coordinates are zero at every feasible point")
+    direction = found.x[:n] + scattered(found.x[n:], signed)
+    return Support(signed & (direction == 0), direction * lp.primal_unit, -found.y * lp.dual_unit)

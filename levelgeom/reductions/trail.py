@@ -5,40 +5,59 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 
 from levelgeom.budget import Budget
-from levelgeom.instance import Instance, Reduction
+from levelgeom.instance import Anchor, Instance, Reduction
 from levelgeom.model import Model
-from levelgeom.reductions.bounds import shift_bounds
+from levelgeom.reductions.bounds import shift_floors, standard_form
 from levelgeom.reductions.elimination import eliminate_free
-from levelgeom.reductions.form import Form
+from levelgeom.reductions.form import Form, listed
+from levelgeom.reductions.linear_program import Vertex
 from levelgeom.reductions.projection import project_cost
-from levelgeom.reductions.slacks import add_slacks
+from levelgeom.reductions.slacks import Equations, add_slacks
 from levelgeom.reductions.slater import Repair, apply_repair
 from levelgeom.reductions.way_back import WayBack
 
 
 @dataclass
 class Trail:
-    """The ways back so far with their reports, and the optimum once it is known."""
+    """The ways back so far with their reports, and the optimum once it is known and checked."""
 
+    equations: Equations
     steps: list[WayBack] = field(default_factory=list)
     done: list[Reduction] = field(default_factory=list)
     proof: dict[str, np.ndarray] = field(default_factory=dict)
     objective: float | None = None
+    notices: tuple[str, ...] = ()
 
     @classmethod
     def begun(cls, model: Model) -> tuple[Form, "Trail"]:
         """The model's standard form, and the trail to it."""
         equations, way_back, done = add_slacks(model)
-        trail = cls([way_back], done)
-        return trail._add(*shift_bounds(equations)), trail
+        trail = cls(equations, [way_back], done)
+        return trail._add(*standard_form(equations)), trail
 
-    def repaired(self, form: Form, repair: Repair, budget: Budget) -> Form:
-        """The standard form after the repair, with its free variables eliminated."""
+    def repaired(self, form: Form, repair: Repair) -> Form:
         self.proof = {name: part.astype(float) for name, part in asdict(repair).items()}
-        return self._add(*eliminate_free(self._add(*apply_repair(form, repair)), budget))
+        return self._add(*apply_repair(form, repair))
+
+    def eliminated(self, form: Form, budget: Budget) -> Form:
+        return self._add(*eliminate_free(form, budget))
 
     def instance(self, form: Form) -> Instance:
-        return replace(project_cost(form, self.steps, self.done), slater_proof=self.proof)
+        """The instance of a form without free variables."""
+        shifted, step = shift_floors(form)
+        instance = project_cost(shifted, [*self.steps, step], self.done)
+        return replace(instance, slater_proof=self.proof, anchor=Anchor(0.0 - form.floor, form.b))
+
+    def found_optimum(self, minimised: float) -> None:
+        self.objective = self.equations.labels.model.stated_objective(minimised)
+
+    def note_ties(self, vertex: Vertex) -> None:
+        labels, n = self.equations.labels, vertex.x.size
+        names = labels.column_names(np.flatnonzero(vertex.tied[:n]))
+        if names := names + labels.row_names(np.flatnonzero(vertex.tied[n:])):
+            self.notices += (
+                f"differences no larger than the data's rounding count as ties, at {listed(names)}",
+            )
 
     def _add(self, form: Form, step: WayBack, done: list[Reduction]) -> Form:
         self.steps.append(step)
