@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from levelgeom.errors import InputError
 from levelgeom.report.sections import printable
 
 if TYPE_CHECKING:
@@ -18,12 +19,21 @@ def show(result: "Result", as_json: bool, *, witnesses: bool = False) -> int:
     for notice in result.notices:
         click.echo(f"notice: {printable(notice)}", err=True)
     if as_json:
-        click.echo(result.to_json(witnesses=witnesses))
+        _print(result.to_json(witnesses=witnesses))
     else:
         from levelgeom.report.text import rendered
 
-        click.echo(rendered(result, for_terminal=sys.stdout.isatty()))
+        _print(rendered(result, for_terminal=sys.stdout.isatty()))
     return int(result.status != "ok")
+
+
+def _print(text: str) -> None:
+    try:
+        click.echo(text)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write to standard output: {error.strerror}") from error
 
 
 def announce(paths: Iterable[Path]) -> None:

@@ -53,3 +53,12 @@ def test_only_the_commands_own_text_reaches_standard_output(asked):
 def test_the_output_folder_stands_in_for_a_missing_temporary_one(tmp_path):
     assert python(NO_TEMPORARY_FOLDER, str(tmp_path)).stdout.startswith(str(tmp_path.resolve()))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_behind_standard_output_is_named():
+    command = [sys.executable, "-m", "levelgeom", "measure", "p_nu", "--delta", "1", "--json"]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert done.stderr.endswith("cannot write to standard output: No space left on device\n")
