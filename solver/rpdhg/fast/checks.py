@@ -1,6 +1,4 @@
-"""The checks behind each status. They use the program as given, and none of an engine's sums."""
-
-import math
+"""What the checks behind each status measure, on the program as given, with no engine's sums."""
 
 import numpy as np
 
@@ -11,6 +9,11 @@ from rpdhg.fast.rules import FAR
 from rpdhg.fast.scaling import Groups, Scaler
 from rpdhg.fast.sets import Region, dot, norm
 from rpdhg.program import GeneralProgram
+
+# The share of its terms by which rounding alone can keep a line from holding.
+ROUNDING = 1e-14
+# A line that is off by no more than this holds: data that were computed carry such dust for zeros.
+DUST = 1e-14
 
 
 class Checks:
@@ -33,13 +36,13 @@ class Checks:
         """|A|ᵀ·|y|, likewise."""
         return self.scaler.line_norms(np.ones(self.program.A.shape[1]), np.abs(y)).x
 
-    def solution(self, point: Pair) -> Solution:
-        """PDLP's relative KKT errors at a point whose x and y are in their own sets."""
+    def solution(self, point: Pair, drop_far_bounds: bool = True) -> Solution:
+        """PDLP's relative KKT errors at a point whose x and y are in their own sets.
+
+        Without `drop_far_bounds`, every finite bound takes its reduced cost: see `rules.FAR`.
+        """
         program, (x, y) = self.program, point
-        residual = program.c - self.transpose @ y
-        reduced = self.variables.nearest_multiplier(residual)
-        self._drop_far_bounds(reduced, x)
-        residual -= reduced
+        reduced, residual = self.reduced_costs(point, drop_far_bounds)
         primal = dot(program.c, x) + program.constant
         dual = dot(y, self.rows.minimiser(y)) + dot(reduced, self.variables.minimiser(reduced))
         dual += program.constant
@@ -49,34 +52,21 @@ class Checks:
             reduced_costs=reduced,
             objective=primal,
             dual_objective=dual,
-            primal_residual=norm(self._violation(x)) / self.primal_scale,
+            primal_residual=norm(self.violation(x)) / self.primal_scale,
             dual_residual=norm(residual) / self.dual_scale,
             gap=abs(primal - dual) / (1.0 + abs(primal) + abs(dual)),
         )
 
-    def is_optimal(self, solution: Solution, eps: float) -> bool:
-        """Whether the errors are within eps, and no large datum is hiding a violation.
+    def reduced_costs(self, point: Pair, drop_far_bounds: bool = True) -> tuple[Vector, Vector]:
+        """The part of c − Aᵀy that the bounds and cones take, and the rest."""
+        residual = self.program.c - self.transpose @ point.y
+        reduced = self.variables.nearest_multiplier(residual)
+        if drop_far_bounds:
+            self._drop_far_bounds(reduced, point.x)
+        residual -= reduced
+        return reduced, residual
 
-        One huge entry of b or c makes the relative 2-norms blind to every other line. So each row
-        and column must also hold to √eps of its own terms, and the residuals, priced at the
-        solution, must be worth at most √eps of the objective.
-        """
-        if not solution.error <= eps:
-            return False
-        program, x, y, loose = self.program, solution.x, solution.y, max(eps, math.sqrt(eps))
-        violation = np.abs(self._violation(x))
-        residual = np.abs(program.c - self.transpose @ y - solution.reduced_costs)
-        priced = dot(violation, np.abs(y)) + dot(residual, np.abs(x))
-        if priced > loose * (1.0 + abs(solution.objective) + abs(solution.dual_objective)):
-            return False
-        if max(violation.max(initial=0.0), residual.max(initial=0.0)) <= loose:
-            return True
-        return bool(
-            (violation <= loose * (1.0 + self.row_terms(x))).all()
-            and (residual <= loose * (1.0 + self.column_terms(y))).all()
-        )
-
-    def _violation(self, x: Vector) -> Vector:
+    def violation(self, x: Vector) -> Vector:
         activity = self.program.A @ x
         return activity - self.rows.nearest(activity)
 

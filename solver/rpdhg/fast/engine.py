@@ -14,8 +14,8 @@ where k is state[INNER] plus the number of earlier steps in this block. A block 
 
 1. `length` steps. If state[INNER] is 0, measure after the first and call `rules.open_epoch`.
 2. Measure, and call `rules.close_block`, which alone changes the counters.
-3. Log state[:LOGGED]. If state[RESTART] is set, rescale if state[RESCALING] is set too, and then
-   z ← z⁺ and z₀ ← z⁺.
+3. Log state[:LOGGED]. If state[IMPROVED] is set, keep z⁺ as the best point.
+4. If state[RESTART] is set, rescale if state[RESCALING] is set too, and then z ← z⁺ and z₀ ← z⁺.
 
 To rescale is to give longer steps to the coordinates that travelled far:
 
@@ -48,13 +48,16 @@ class Engine(Protocol):
     """Blocks of steps on one `GeneralProgram`. All arguments and results are host arrays."""
 
     def start(self, point: Pair, factors: Pair, steps: Pair) -> None:
-        """Set z, z₀ and z⁺ to `point`, and b and f to `factors`. state[INNER] is then 0."""
+        """Set z, z₀, z⁺ and the best to `point`, and b and f to `factors`. state[INNER] is 0."""
 
     def advance(self, state: Vector, blocks: int, length: int) -> Matrix:
         """Run the blocks, update `state` in place, and return the log, a row per block run."""
 
     def point(self) -> Pair:
         """z⁺ of the last step."""
+
+    def best(self) -> Pair:
+        """z⁺ of the block with the lowest KKT error."""
 
     def move(self) -> Pair:
         """z⁺ − z of the last step, with z as it was before that step."""

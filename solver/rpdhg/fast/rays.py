@@ -1,31 +1,34 @@
 """Certificates of infeasibility and of unboundedness.
 
-A residual that is small in norm proves only that no *small* solution exists, which is how feasible
-models come to be called infeasible. Here each entry of the residual must be small against the terms
-that were summed to make it. The ray is then exact for a matrix whose entries differ from A's by at
-most TOLERANCE of themselves, however the rows and columns are scaled. A curved cone counts as one
-line, of the size of its largest.
-
-That alone is not enough: a feasible model with no interior is arbitrarily close to an infeasible
-one. So the ray must also rule out every solution up to REACH times the size of the data it uses.
+An approximate ray proves only that no *small* solution exists, which is how feasible models come to
+be called infeasible. So an iterate that is near a ray is only a candidate. It is repaired, and it
+counts if it then lies in its `RayCone` and its objective is far above rounding.
 """
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import chain, product
 
 import numpy as np
 
-from rpdhg.arrays import Vector
-from rpdhg.fast.checks import Checks
+from rpdhg.arrays import Mask, Vector
+from rpdhg.fast.checks import DUST, Checks
 from rpdhg.fast.engine import Pair
-from rpdhg.fast.scaling import Groups
+from rpdhg.fast.ray_cone import LAST_BITS, RayCone
+from rpdhg.fast.ray_repair import deepening, off_faces, projected
 from rpdhg.fast.sets import dot, norm
+from rpdhg.program import GeneralProgram
 
-TOLERANCE = 1e-9
-# A ray's objective must be at least this share of the most that it could be, far above rounding.
-MARGIN = 1e-8
-REACH = 1e6
+# A candidate is worth repairing if each entry of its residual is below this share of its terms.
+NEAR = 1e-7
+# A ray's objective must be at least this share of the terms that make it.
+MARGIN = 1e-12
 # Entries of a candidate below these shares of its largest may be noise, and are tried as zeros.
 NOISE_LEVELS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)
+# The same within a curved block, where a distance of d from a face leaves entries of √d.
+FACE_NOISE_LEVELS = (1e-12, 1e-3)
+# A candidate on the boundary of a curved cone is moved inside by one of these shares of a block.
+DEPTHS = (1e-4, 1e-8)
 # An iterate hints at a ray if its residual is below this share of its size, in the scaled program.
 HINT = 1e-3
 
@@ -50,39 +53,106 @@ def hints_at_descent(checks: Checks, candidate: Vector, units: Pair) -> bool:
     return norm(residual * units.y) < HINT * norm(x / units.x)
 
 
-def farkas_ray(checks: Checks, candidate: Vector, units: Pair) -> Vector | None:
-    """Multipliers y near `candidate` for which yᵀAx is too small at every x within its bounds."""
-    for y in _cleaned(candidate, checks.rows.nearest_multiplier, units.y, checks.row_groups):
-        gradient = -(checks.transpose @ y)
-        reduced = checks.variables.nearest_multiplier(gradient)
-        allowed = TOLERANCE * checks.column_terms(y)
-        residual = np.abs(gradient - reduced)
-        if (residual <= allowed).all():
-            reduced[(np.abs(reduced) <= allowed) & ~checks.variables.in_cone] = 0.0
-            sides, bounds = checks.rows.minimiser(y), checks.variables.minimiser(reduced)
-            size = norm(sides * units.y) + norm(bounds / units.x)
-            doubt = _doubt(y / units.y, residual * units.x)
-            if dot(y, sides) + dot(reduced, bounds) > size * doubt:
-                return y / np.abs(y).max()
-    return None
+class Rays:
+    """Farkas rays y, for which yᵀAx is too small at every x within its bounds, or else directions
+    that leave no bound or cone and lower the objective.
 
+    `feasible_point` gives a point that is near to feasible for a program.
+    """
 
-def descent_ray(checks: Checks, candidate: Vector, units: Pair) -> Vector | None:
-    """A direction near `candidate` that leaves no bound or cone, and lowers the objective."""
-    for x in _cleaned(candidate, checks.variables.nearest_direction, units.x, checks.column_groups):
-        activity = checks.program.A @ x
-        residual = np.abs(activity - checks.rows.nearest_direction(activity))
-        allowed = TOLERANCE * checks.row_terms(x)
-        size = norm(checks.program.c * units.x * (x != 0.0))
-        doubt = _doubt(x / units.x, residual * units.y)
-        if (residual <= allowed).all() and -dot(checks.program.c, x) > size * doubt:
-            return x / np.abs(x).max()
-    return None
+    def __init__(
+        self,
+        checks: Checks,
+        units: Pair,
+        farkas: bool,
+        feasible_point: Callable[[GeneralProgram], Vector],
+    ) -> None:
+        self._checks, self._units, self._farkas = checks, units, farkas
+        self._feasible_point = feasible_point
 
+    def candidates(self, point: Vector) -> list[Vector]:
+        """The versions of the point, from the least noisy on, that are close to being rays."""
+        return list(filter(self._is_near, self._cleaned(point)))[::-1]
 
-def _doubt(ray: Vector, residual: Vector) -> float:
-    """The objective that rounding and the residual could fake, per unit of data, when scaled."""
-    return MARGIN * norm(ray) + REACH * norm(residual)
+    def repaired(self, candidates: list[Vector]) -> Vector | None:
+        """A ray near one of the candidates that proves its claim, if one is found."""
+        repairs = chain(*map(self._projections, candidates), self._deepenings(candidates[0]))
+        return next(filter(self.proves, repairs), None)
+
+    def proves(self, z: Vector) -> bool:
+        cone = self._cone
+        w, terms = cone.lift(z)
+        if cone.wrong_signs(w).any() or not cone.holds_blocks(w, terms):
+            return False
+        return self._gains(z, w[cone.size :], terms[cone.size :])
+
+    @cached_property
+    def _cone(self) -> RayCone:
+        return RayCone(self._checks, self._farkas)
+
+    def _is_near(self, z: Vector) -> bool:
+        checks = self._checks
+        if self._farkas:
+            image, terms = -(checks.transpose @ z), checks.column_terms(z)
+            nearest = checks.variables.nearest_multiplier(image)
+        else:
+            image, terms = checks.program.A @ z, checks.row_terms(z)
+            nearest = checks.rows.nearest_direction(image)
+        if not (abs(image - nearest) <= NEAR * terms).all():
+            return False
+        return self._gains(z, np.where(abs(nearest) <= NEAR * terms, 0.0, nearest), terms)
+
+    def _projections(self, z: Vector) -> Iterator[Vector]:
+        yield z
+        w, terms = self._cone.lift(z)
+        for zeros in self._faces(z):
+            yield projected(self._cone, z, zeros)
+            # A wide bound turns the least remainder of a sum into a loss.
+            yield projected(self._cone, z, zeros | (abs(w) < NEAR * terms))
+
+    def _deepenings(self, z: Vector) -> Iterator[Vector]:
+        w = self._cone.lift(z)[0]
+        if any(w[block.span].any() for block in self._cone.blocks):
+            for depth, zeros in product(DEPTHS, self._faces(z)):
+                change = self._feasible_point(deepening(self._cone, z, zeros, depth))
+                yield projected(self._cone, z + change, zeros)
+
+    def _faces(self, z: Vector) -> list[Mask]:
+        wide, narrow = (off_faces(self._cone, z, noise) for noise in FACE_NOISE_LEVELS)
+        return [wide] if np.array_equal(wide, narrow) else [wide, narrow]
+
+    def _gains(self, z: Vector, image: Vector, terms: Vector) -> bool:
+        """Whether the ray's objective has the right sign, by more than rounding and dust."""
+        checks = self._checks
+        if self._farkas:
+            sides, bounds = checks.rows.minimiser(z), checks.variables.minimiser(image)
+            gain, size = dot(z, sides) + dot(image, bounds), dot(abs(z), abs(sides))
+            size += dot(abs(image), abs(bounds))
+            # A sum that was taken for 0 still meets a variable that its bounds keep far from 0.
+            least = np.maximum(abs(bounds), abs(checks.variables.nearest(np.zeros(len(image)))))
+            doubt = MARGIN * size + 2.0 * LAST_BITS * dot(terms, least)
+        else:
+            gain, doubt = -dot(checks.program.c, z), MARGIN * dot(abs(checks.program.c), abs(z))
+            sides = checks.program.c
+        return gain > doubt + DUST * dot(abs(z), 1.0 * (sides != 0.0))
+
+    def _cleaned(self, point: Vector) -> Iterator[Vector]:
+        """The projected point, and then the same with more and more of its noise removed."""
+        checks = self._checks
+        if self._farkas:
+            ray = checks.rows.nearest_multiplier(point)
+            sizes = checks.row_groups.level(abs(ray) / self._units.y)
+        else:
+            ray = checks.variables.nearest_direction(point)
+            sizes = checks.column_groups.level(abs(ray) / self._units.x)
+        largest, kept_before = sizes.max(initial=0.0), 0
+        if not 0.0 < largest < np.inf:
+            return
+        for level in NOISE_LEVELS:
+            kept = sizes > level * largest
+            if kept.sum() != kept_before:
+                kept_before = kept.sum()
+                yield np.where(kept, ray / abs(ray[kept]).max(), 0.0)
 
 
 def _contradicts(checks: Checks, y: Vector, reduced: Vector, margin: float) -> bool:
@@ -95,19 +165,3 @@ def _contradicts(checks: Checks, y: Vector, reduced: Vector, margin: float) -> b
 
 def _descends(checks: Checks, x: Vector, margin: float) -> bool:
     return -dot(checks.program.c, x) > margin * dot(np.abs(checks.program.c), np.abs(x))
-
-
-def _cleaned(
-    candidate: Vector, project: Callable[[Vector], Vector], unit: Vector, groups: Groups
-) -> Iterator[Vector]:
-    """The projected candidate, and then the same with more and more of its noise removed."""
-    ray = project(candidate)
-    sizes = groups.level(np.abs(ray) / unit)
-    largest, kept_before = sizes.max(initial=0.0), 0
-    if not 0.0 < largest < np.inf:
-        return
-    for level in NOISE_LEVELS:
-        kept = sizes > level * largest
-        if kept.sum() != kept_before:
-            kept_before = kept.sum()
-            yield np.where(kept, ray / largest, 0.0)

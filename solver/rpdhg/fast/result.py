@@ -48,16 +48,17 @@ class Solution:
 class FastResult:
     """The end of a run. Each status was checked on the program as given, apart from the kernels.
 
-    - `optimal`: `solution` meets the tolerance.
+    - `optimal`: `solution` meets the tolerance, and each row and column holds by its own terms.
     - `infeasible`: `ray` holds row multipliers that prove it (Farkas). It is None only if a lower
       bound exceeds its upper bound, which `cause` then names.
     - `unbounded`: a point was found that is feasible to the tolerance, and `ray` is a direction of
       x along which the objective falls for ever.
-    - `limit`: `limit` says which, and `solution` is the last point, which is not optimal.
+    - `limit`: `limit` says which, and `solution` is the point with the lowest KKT error. It is not
+      optimal, and `cause` says why if its error does not.
     - `numerical_failure`: `cause` says why.
 
-    `history` holds every check whose error was the lowest so far. `seconds` covers scaling and
-    solving, and leaves out compilation.
+    `history` holds every check whose error was the lowest so far, and ends with that of `solution`.
+    `seconds` covers scaling and solving, and leaves out compilation.
     """
 
     status: Status

@@ -15,7 +15,8 @@ TAU, SIGMA, INNER, RESTART, HALT, RESTARTS = 4, 5, 6, 7, 8, 9
 TARGET, PRIMAL_SCALE, DUAL_SCALE, CONSTANT = 10, 11, 12, 13
 FIRST_ERROR, LAST_ERROR, INTEGRAL, WEIGHT_DRIFT = 14, 15, 16, 17
 RESCALING, PRIMAL_NORMALISER, DUAL_NORMALISER, COLUMNS, ROWS = 18, 19, 20, 21, 22
-BEST_ERROR = 23
+BEST_ERROR, IMPROVED = 23, 24
+STEERING_SCALE = 25  # PRIMAL_SCALE without the wide sides, which would hide the primal residual
 STATE_SIZE = 32
 
 # Entries of `sums`, for the step z → z⁺ with Δ = z⁺ − z and g = c − Aᵀy⁺.
@@ -75,8 +76,11 @@ def record_errors(state: Vector, sums: Vector) -> None:
     state[DUAL_ERROR] = math.sqrt(sums[DUAL_RESIDUAL]) / state[DUAL_SCALE]
     state[GAP_ERROR] = abs(primal - dual) / (1.0 + abs(primal) + abs(dual))
     worst = max(state[PRIMAL_ERROR], max(state[DUAL_ERROR], state[GAP_ERROR]))
-    if worst < state[BEST_ERROR] or state[BEST_ERROR] == 0.0:
+    state[IMPROVED] = 0.0
+    finite = state[PRIMAL_ERROR] + state[DUAL_ERROR] + state[GAP_ERROR] < 1e300
+    if finite and worst < state[BEST_ERROR]:
         state[BEST_ERROR] = worst
+        state[IMPROVED] = 1.0
     if worst <= state[TARGET]:
         state[HALT] = 1.0
 
@@ -105,11 +109,12 @@ def steer_weight(state: Vector, sums: Vector) -> None:
             miss = 0.5 * (math.log(along) - math.log(across))
             miss = min(max(miss, -LARGEST_LOG_CHANGE), LARGEST_LOG_CHANGE)
         # A heavier weight lowers the primal residual and raises the dual one.
-        miss += RUNAWAY_GAIN * runaway(state, state[PRIMAL_ERROR], state[DUAL_ERROR])
-        miss -= RUNAWAY_GAIN * runaway(state, state[DUAL_ERROR], state[PRIMAL_ERROR])
-        if is_rounding(state[PRIMAL_ERROR], state[DUAL_ERROR]):
+        primal = math.sqrt(sums[PRIMAL_RESIDUAL]) / state[STEERING_SCALE]
+        miss += RUNAWAY_GAIN * runaway(state, primal, state[DUAL_ERROR])
+        miss -= RUNAWAY_GAIN * runaway(state, state[DUAL_ERROR], primal)
+        if is_rounding(primal, state[DUAL_ERROR]):
             miss = min(miss, -1.0)
-        if is_rounding(state[DUAL_ERROR], state[PRIMAL_ERROR]):
+        if is_rounding(state[DUAL_ERROR], primal):
             miss = max(miss, 1.0)
         state[INTEGRAL] = INTEGRAL_MEMORY * state[INTEGRAL] + miss
         drift = state[WEIGHT_DRIFT] + PROPORTIONAL_GAIN * miss + INTEGRAL_GAIN * state[INTEGRAL]

@@ -4,6 +4,7 @@ An engine takes blocks of steps and restarts by itself. When it halts, and at fi
 the host reviews the point for a status that it can prove.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -13,10 +14,12 @@ import numpy as np
 
 from rpdhg.arrays import Vector
 from rpdhg.fast import rules
+from rpdhg.fast.conflicts import Conflicts
 from rpdhg.fast.engine import Engine, Pair
+from rpdhg.fast.optimality import flaw, objective_tolerance
 from rpdhg.fast.ray_programs import least_violation, steepest_descent
-from rpdhg.fast.rays import descent_ray, farkas_ray, hints_at_descent, hints_at_farkas
-from rpdhg.fast.result import Checkpoint, FastResult, Status
+from rpdhg.fast.rays import Rays, hints_at_descent, hints_at_farkas
+from rpdhg.fast.result import Checkpoint, FastResult, Limit, Solution, Status
 from rpdhg.fast.sets import dot
 from rpdhg.fast.walk import Allowance, Walk
 from rpdhg.program import GeneralProgram
@@ -29,6 +32,15 @@ REVIEW_GROWTH = 1.5
 SUSPECT_DRIFT = 15.0
 # A search that has solved its program this well and found no ray is given up.
 SEARCH_TARGET = 1e-14
+# While the KKT error is met and the point is no optimum, it is checked at this growth of the count.
+CHECK_GROWTH = 1.05
+# With no limit to end it, a run that came close to a status but cannot prove it is given up at this
+# multiple of that count, or at these steps.
+PATIENCE, LEAST_PATIENCE = 100, 1_000_000
+# Moving a ray into its cones may take as many steps as the main walk has had, or these.
+LEAST_DEEPENING = 2000
+# The dense search for a conflict may take as much work as the steps did, within these limits.
+LEAST_DENSE_WORK, MOST_DENSE_WORK = 1e6, 1e9
 
 
 class Run:
@@ -46,6 +58,7 @@ class Run:
         self.allowance, self.progress = allowance, progress
         self._engines = ExitStack()
         self._searches: dict[Status, Walk] = {}
+        self._next_repair: dict[Status, float] = {}
 
     def finish(self) -> FastResult:
         """Iterate until a status is proved or a limit is reached. `seconds` is left at 0."""
@@ -67,25 +80,81 @@ class Run:
     def _iterate(self) -> FastResult:
         walk, before = self.walk, None
         review = max(128, int(FIRST_REVIEW_WORK / (1000 + 2 * self.program.A.nnz)))
+        check = give_up = math.inf
         while True:
-            walk.advance_to(review)
+            walk.advance_to(int(min(review, check)))
             if walk.overflowed:
                 return self._result("numerical_failure", cause="the iterates overflowed")
             point, limit = walk.engine.point(), self.allowance.reached()
-            if limit or walk.error <= self.eps:
-                solution = walk.checks.solution(point)
-                if walk.checks.is_optimal(solution, self.eps):
-                    return self._result("optimal", solution=solution)
-                if limit:
-                    return self._result("limit", solution=solution, limit=limit)
+            if walk.error <= self.eps or limit:
+                if isinstance(verdict := self._judge(walk.checks.solution(point)), FastResult):
+                    return verdict
                 walk.state[rules.TARGET] = min(walk.state[rules.TARGET], walk.error / 2) or -1.0
+            came_close = walk.state[rules.BEST_ERROR] <= self.eps or self._next_repair
+            if came_close and self.allowance.is_endless:
+                give_up = min(give_up, max(PATIENCE * walk.iterations, LEAST_PATIENCE))
+            if limit or walk.iterations >= give_up:
+                return self._unfinished(limit)
+            if walk.state[rules.BEST_ERROR] <= self.eps:
+                check = CHECK_GROWTH * walk.iterations + 1
             if walk.iterations >= review:
+                if walk.error <= self.eps and isinstance(
+                    found := self._conflict(point), FastResult
+                ):
+                    return found
                 # In place, to spare memory: `before` is not needed again.
                 travel = Pair(*map(np.subtract, point, before, before)) if before else point
                 if result := self._look_for_rays(travel):
                     return result
                 before, review = point, int(REVIEW_GROWTH * walk.iterations)
                 del travel
+
+    def _judge(self, solution: Solution) -> FastResult | str:
+        """The status that a point shows, or else what is wrong with it."""
+        if not solution.error <= self.eps:
+            return f"the KKT error is {solution.error:.2g}"
+        point = Pair(solution.x, solution.y)
+        if found := flaw(self.walk.checks, solution, self.eps) or self._conflict(point):
+            return found
+        fall = conflicts.far_descent(point) if (conflicts := self._conflicts()) else 0.0
+        if fall > objective_tolerance(solution, self.eps):
+            return f"the objective can still fall by {fall:.2g}"
+        return self._result("optimal", solution)
+
+    def _unfinished(self, limit: Limit | None) -> FastResult:
+        """The best point, and what is wrong with it if its KKT error does not show that."""
+        solution = self.walk.checks.solution(self.walk.engine.best())
+        if isinstance(verdict := self._judge(solution), FastResult):
+            return verdict
+        cause = None
+        if solution.error <= self.eps:
+            cause = f"the best point meets eps but is no optimum: {verdict}"
+        elif self._next_repair:
+            cause = "a ray was found only approximately: there is no optimum, or it is far out"
+        if limit:
+            cause = cause and f"a limit was reached, and {cause}"
+            return self._result("limit", solution, limit=limit, cause=cause)
+        return self._result("numerical_failure", cause=f"the run stalled, and {cause or verdict}")
+
+    def _conflicts(self) -> Conflicts | None:
+        """The dense searches, if they cost little beside the steps."""
+        conflicts = Conflicts(self.walk.checks, self.walk.units)
+        work = LEAST_DENSE_WORK + self.walk.iterations * self.program.A.nnz
+        return conflicts if conflicts.multiplications <= min(work, MOST_DENSE_WORK) else None
+
+    def _conflict(self, point: Pair) -> FastResult | str | None:
+        """A ray that the tolerance hides, or else word of constraints that nearly give one."""
+        if (conflicts := self._conflicts()) is None:
+            return None
+        status: Status = "infeasible"
+        found = conflicts.among_rows(point.x)
+        if found is None:
+            status, found = "unbounded", conflicts.among_costs(point.y)
+        if found is None:
+            return None
+        if (ray := self._ray(status, found)) is not None:
+            return self._result(status, ray=ray)
+        return "its constraints, or the signs of its reduced costs, are in conflict"
 
     def _look_for_rays(self, travel: Pair) -> FastResult | None:
         checks, units, drift = (
@@ -98,7 +167,7 @@ class Run:
             "unbounded": drift < -SUSPECT_DRIFT or hints_at_descent(checks, travel.x, units),
         }
         for status in (status for status, suspected in suspicions.items() if suspected):
-            ray = self._ray(status, travel)
+            ray = self._ray_along(status, travel)
             if ray is not None or (ray := self._search(status)) is not None:
                 return self._result(status, ray=ray)
         return None
@@ -113,7 +182,7 @@ class Run:
         search = self._searches[status]
         while search.iterations < (goal := self._share(search)) and not search.state[rules.HALT]:
             search.advance_to(min(goal, 128 + int(REVIEW_GROWTH * search.iterations)))
-            ray = self._ray(status, search.engine.point())
+            ray = self._ray_along(status, search.engine.point())
             if ray is not None or self.allowance.reached():
                 return ray
         return None
@@ -124,10 +193,25 @@ class Run:
         certain = search.iterations and search.error < 1e-2 * min(optimum, 0.1)
         return self.walk.iterations * (16 if certain else 1)
 
-    def _ray(self, status: Status, candidate: Pair) -> Vector | None:
-        if status == "infeasible":
-            return farkas_ray(self.walk.checks, candidate.y, self.walk.units)
-        return descent_ray(self.walk.checks, candidate.x, self.walk.units)
+    def _ray_along(self, status: Status, point: Pair) -> Vector | None:
+        # Repairs are dear, and a feasible program can have candidates for ever.
+        if self.allowance.iterations < self._next_repair.get(status, 0):
+            return None
+        return self._ray(status, point.y if status == "infeasible" else point.x)
+
+    def _ray(self, status: Status, near: Vector) -> Vector | None:
+        rays = Rays(self.walk.checks, self.walk.units, status == "infeasible", self._nearly_solve)
+        if not (candidates := rays.candidates(near)):
+            return None
+        ray = rays.repaired(candidates)
+        self._next_repair[status] = REVIEW_GROWTH * self.allowance.iterations
+        return ray
+
+    def _nearly_solve(self, program: GeneralProgram) -> Vector:
+        with closing(self.new_engine(program)) as engine:
+            walk = Walk(program, engine, SEARCH_TARGET, self.allowance)
+            walk.advance_to(max(LEAST_DEEPENING, self.walk.iterations))
+            return engine.best().x
 
     def _start(
         self,
@@ -138,6 +222,10 @@ class Run:
         engine = self._engines.enter_context(closing(self.new_engine(program)))
         return Walk(program, engine, target, self.allowance, progress)
 
-    def _result(self, status: Status, **found: Any) -> FastResult:
+    def _result(self, status: Status, solution: Solution | None = None, **found: Any) -> FastResult:
         restarts, history = int(self.walk.state[rules.RESTARTS]), tuple(self.walk.history)
-        return FastResult(status, self.allowance.iterations, restarts, 0.0, history, **found)
+        iterations = self.allowance.iterations
+        if status == "optimal" and solution and history and history[-1].error < self.walk.error:
+            errors = solution.primal_residual, solution.dual_residual, solution.gap
+            history += (Checkpoint(iterations, *errors),)
+        return FastResult(status, iterations, restarts, 0.0, history, solution, **found)

@@ -23,6 +23,8 @@ from rpdhg.program import GeneralProgram
 BLOCK_LENGTHS = ((1024, 16), (4096, 32), (16384, 64), (math.inf, 128))
 # A call to the engine lasts about this long, so that limits and Ctrl-C are noticed.
 CALL_SECONDS = 0.05
+# A side is wide if it is this many times the largest that x = 0 violates.
+WIDE = 1e6
 
 
 @dataclass
@@ -33,6 +35,10 @@ class Allowance:
     max_iterations: float = math.inf
     stop: threading.Event | None = None
     iterations: int = 0
+
+    @property
+    def is_endless(self) -> bool:
+        return self.deadline == self.max_iterations == math.inf
 
     def reached(self) -> Limit | None:
         if self.stop is not None and self.stop.is_set():
@@ -98,14 +104,26 @@ class Walk:
     def _first_state(self, target: float, stretch: float) -> Vector:
         checks, state = self.checks, np.zeros(rules.STATE_SIZE)
         cost = norm(checks.program.c * self.units.x)
-        sides = norm(checks.rows.magnitudes * self.units.y)
-        weight = (1.0 + cost) / (1.0 + sides)
+        sides = self._telling_sides()
+        # As a NumPy float, so that data whose squares overflow give NaN and not an exception.
+        weight = np.float64(1.0 + cost) / (1.0 + norm(sides * self.units.y))
+        state[rules.STEERING_SCALE] = 1.0 + norm(sides)
         state[rules.TAU], state[rules.SIGMA] = stretch / weight, stretch * weight
         state[rules.RESCALING] = stretch == 1.0
         state[rules.ROWS], state[rules.COLUMNS] = checks.program.A.shape
         state[rules.PRIMAL_SCALE], state[rules.DUAL_SCALE] = checks.primal_scale, checks.dual_scale
         state[rules.TARGET], state[rules.CONSTANT] = target, checks.program.constant
+        state[rules.BEST_ERROR] = math.inf
         return state
+
+    def _telling_sides(self) -> Vector:
+        """The sizes of the rows' sides, but for wide ones, which say nothing of the size of x."""
+        rows = self.checks.rows
+        sides = rows.magnitudes
+        if sides.max(initial=0.0) < WIDE:
+            return sides
+        needed = np.where(rows.in_cone, sides, abs(np.clip(0.0, rows.lower, rows.upper)))
+        return np.where(sides < WIDE * (1.0 + needed.max()), sides, needed)
 
     def _record(self, log: Matrix) -> None:
         errors = log[:, rules.PRIMAL_ERROR :].max(axis=1)

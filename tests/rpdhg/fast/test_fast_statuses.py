@@ -10,7 +10,7 @@ from rpdhg.cones import Block, Exponential, SecondOrder, Semidefinite
 from rpdhg.fast import solve_fast
 from rpdhg.fast.checks import Checks
 from rpdhg.fast.engine import Pair
-from rpdhg.fast.rays import descent_ray, farkas_ray
+from rpdhg.fast.rays import Rays
 from rpdhg.program import GeneralProgram
 from support.random_lps import linear_model, random_general_lp
 from support.solutions import dual_value, infeasibility
@@ -157,5 +157,5 @@ def test_noise_on_a_ray_of_objective_zero_proves_nothing():
     corner = conic(Semidefinite(2), [[1, 0, 0], [0, 0, 1]], [0, 1], [0, 0, 0])
     flat = lp([[1, -1, 1], [-1, 1, 0]], [0, 0, -1], [1, 0])
     units = Pair(np.ones(3), np.ones(2))
-    assert farkas_ray(Checks(corner), np.array([-1, 1e-13]), units) is None
-    assert descent_ray(Checks(flat), np.array([1, 1, 1e-13]), units) is None
+    assert not Rays(Checks(corner), units, True, None).proves(np.array([-1, 1e-13]))
+    assert not Rays(Checks(flat), units, False, None).proves(np.array([1, 1, 1e-13]))

@@ -95,10 +95,11 @@ def assert_same_blocks(program, blocks, length, target=0.0):
         state[[rules.TAU, rules.SIGMA]] = min(0.9 / np.linalg.norm(program.A.toarray(), 2), 1)
         state[[rules.PRIMAL_SCALE, rules.DUAL_SCALE, rules.TARGET]] = 1.0, 1.0, target
         state[[rules.RESCALING, rules.ROWS, rules.COLUMNS]] = 1, rows, columns
+        state[[rules.STEERING_SCALE, rules.BEST_ERROR]] = 1.0, np.inf
         with closing(engine):
             engine.start(point, steps, steps)
             log = engine.advance(state, blocks, length)
-            outcomes.append([log, state, *engine.point(), *engine.move()])
+            outcomes.append([log, state, *engine.point(), *engine.move(), *engine.best()])
     for theirs, ours in zip(*outcomes, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-9)
     return log

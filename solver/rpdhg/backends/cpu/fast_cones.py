@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import carray, cfunc, types
+from numba import carray, types
 from numba.extending import intrinsic
 
 from rpdhg.arrays import Indices, Vector
 from rpdhg.backends.cpu.lanes import stage
 from rpdhg.backends.cpu.sliced import Ordering
+from rpdhg.compiled import callback
 from rpdhg.cones import Block, Cone, Nonnegative, Product, SecondOrder, Semidefinite
 from rpdhg.cones.base import NONNEGATIVE
 from rpdhg.cones.product import project_blocks
@@ -65,7 +66,7 @@ def level_share(plan: Indices, vector: Vector, member: int) -> None:
 def projector() -> Any:
     doubles, integers = types.CPointer(types.float64), types.CPointer(types.intp)
     signature = types.void(integers, doubles, doubles, types.intp)
-    return cfunc(signature, cache=True, error_model="numpy")(_project_share)
+    return callback(_project_share, signature)
 
 
 def _project_share(plan: Any, vector: Any, scratch: Any, member: int) -> None:

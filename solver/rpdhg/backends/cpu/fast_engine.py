@@ -59,6 +59,7 @@ class FastEngine:
         self._write(layout.PRODUCT, Pair(image, self._A @ point.x))
         self._write(layout.STEP, steps)
         self._write(layout.NEXT, point)
+        self._write(layout.BEST, point)
 
     def advance(self, state: Vector, blocks: int, length: int) -> Matrix:
         states = np.repeat(state[None], self._team.size, axis=0)
@@ -69,6 +70,9 @@ class FastEngine:
 
     def point(self) -> Pair:
         return self._read(layout.NEXT)
+
+    def best(self) -> Pair:
+        return self._read(layout.BEST)
 
     def move(self) -> Pair:
         return self._read(layout.MOVE)

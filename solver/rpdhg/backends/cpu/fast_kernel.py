@@ -4,7 +4,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from rpdhg.arrays import Indices, Matrix
-from rpdhg.backends.cpu.fast_restart import adapt_factors, adapt_steps, move_anchor
+from rpdhg.backends.cpu.fast_restart import adapt_factors, adapt_steps, keep_best, move_anchor
 from rpdhg.backends.cpu.fast_side import (
     Side,
 )
@@ -86,6 +86,9 @@ def run_blocks(
         measure(signals, member, dual, primal.vectors, partial)
         _add_up(signals, member, sums)
         rules.close_block(state, totals, np.float64(length))
+        if state[rules.IMPROVED]:
+            keep_best(member, primal)
+            keep_best(member, dual)
         if member == 0:
             for entry in range(rules.LOGGED):
                 log[block, entry] = state[entry]

@@ -5,6 +5,7 @@ from rpdhg.backends.cpu.fast_cones import ADDRESS, level_share
 from rpdhg.backends.cpu.fast_side import (
     ANCHOR,
     BASE,
+    BEST,
     COST,
     FACTOR,
     LOWER,
@@ -54,6 +55,13 @@ def adapt_steps(signals: Indices, member: int, side: Side, other: Matrix) -> Non
         sums = load(own, SPARE * size + at)
         step = rules.STEP_MARGIN * load(own, FACTOR * size + at) / sums
         store(own, STEP * size + at, if_above(sums, 0.0, step, load(own, STEP * size + at)))
+
+
+@stage
+def keep_best(member: int, side: Side) -> None:
+    own, size = side.vectors, side.vectors.shape[1]
+    for at in range(side.shares[member] * LANES, side.shares[member + 1] * LANES, LANES):
+        store(own, BEST * size + at, load(own, NEXT * size + at))
 
 
 @stage

@@ -14,7 +14,7 @@ from rpdhg.backends.cpu.sliced import Sliced
 SHIFT, STEP, ANCHOR, MOVED_LOWER, MOVED_UPPER, MOVED_COST, REFLECTED = range(7)
 # These serve measured steps and restarts. NEXT is z⁺ and MOVE is z⁺ − z. PRODUCT is what the last
 # step took from the other side, and once that is measured, the matrix times the other side's NEXT.
-LOWER, UPPER, COST, NEXT, MOVE, PRODUCT, BASE, FACTOR, SCRATCH, VECTORS = range(7, 17)
+LOWER, UPPER, COST, NEXT, MOVE, PRODUCT, BASE, FACTOR, SCRATCH, BEST, VECTORS = range(7, 18)
 # Between blocks, this row is free for other uses.
 SPARE = REFLECTED
 

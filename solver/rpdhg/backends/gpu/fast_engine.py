@@ -44,6 +44,7 @@ class FastEngine:
         image = Pair(point.y @ self._A, self._A @ point.x)
         given = {
             at.NEXT: point,
+            at.BEST: point,
             at.IMAGE: image,
             at.BASE: factors,
             at.FACTOR: factors,
@@ -70,6 +71,9 @@ class FastEngine:
     def point(self) -> Pair:
         return Pair(*(self._device.read(stack[at.NEXT]) for stack in self._stacks))
 
+    def best(self) -> Pair:
+        return Pair(*(self._device.read(stack[at.BEST]) for stack in self._stacks))
+
     def move(self) -> Pair:
         return Pair(*(self._device.read(stack[at.MOVE]) for stack in self._stacks))
 
@@ -94,6 +98,7 @@ class FastEngine:
                 self._open(*decision)
         self._on_both(Side.measure)
         self._close(*decision, np.float64(length), self._log)
+        self._on_both(Side.keep_best)
 
     def _on_both(self, launch: Callable[[Side], None]) -> None:
         for side in self._sides:

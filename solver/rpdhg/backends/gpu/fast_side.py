@@ -44,6 +44,7 @@ class Side:
         self._weigh_factors = device.kernel("fast.weigh_factors", tiled.blocks)
         self._level = device.kernel("fast.level", self._levelled.blocks)
         self._move_anchor = device.kernel("fast.move_anchor", on_entries)
+        self._keep_best = device.kernel("fast.keep_best", on_entries)
         self._step = device.kernel("fast.half_step", tiled.blocks)
         self._finish = device.kernel("fast.finish_cones", on_cones)
         self._measure_first_move = device.kernel("fast.measure_first_move", tiled.blocks)
@@ -74,6 +75,9 @@ class Side:
         if self._has_cones:
             self.cones.project(gate)
             self._measure_cones(self._side, gate, self._cone_partials)
+
+    def keep_best(self) -> None:
+        self._keep_best(self._side, self._control, self._state)
 
     def _level_blocks(self, vector: int) -> None:
         if self._has_cones:

@@ -8,6 +8,11 @@ KERNEL begin_block(const double* state, double* control) {
     control[at::RESCALING_GATE] = opens && state[rules::RESTART] && state[rules::RESCALING] ? 0 : -1;
 }
 
+KERNEL keep_best(Side side, const double* control, const double* state) {
+    if (control[at::CLOSING_GATE] < 0.0 || !state[rules::IMPROVED]) return;
+    FOR_EACH(i, side.own.length) side.own(at::BEST, i) = side.own(at::NEXT, i);
+}
+
 KERNEL adapt_factors(Side side, const double* control, const double* state) {
     if (control[at::RESCALING_GATE] < 0.0) return;
     const Stack own = side.own;

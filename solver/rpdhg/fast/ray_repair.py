@@ -1,0 +1,66 @@
+"""From an approximate ray to one in its cone. Nothing here is trusted: `rays` tests the result."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
+
+from rpdhg.arrays import Mask, Vector
+from rpdhg.fast.ray_cone import RayCone, face
+from rpdhg.program import GeneralProgram
+
+ROUNDS = 12
+LSQR_STEPS = 2000
+# A sum that cancels to this share of its terms, or an entry that shrinks to it, is meant to be 0.
+CANCELLED = 1e-7
+
+
+def projected(cone: RayCone, z: Vector, zeros: Mask) -> Vector:
+    """z with the least relative change that cancels `zeros`, and each sum with a wrong sign."""
+    size, forced = cone.size, zeros[cone.size :]
+    z = np.where(zeros[:size], 0.0, np.clip(z, cone.lower[:size], cone.upper[:size]))
+    signed = ((cone.lower == 0.0) | (cone.upper == 0.0))[size:]
+    for _ in range(ROUNDS):
+        w, terms = cone.lift(z)
+        wrong = cone.wrong_signs(w)[size:] | (forced & (w[size:] != 0.0))
+        if not wrong.any():
+            break
+        tight = wrong | ((signed | forced) & (w[size:] == 0.0))
+        lines = np.flatnonzero(tight & (terms[size:] > 0.0))
+        weights = 1.0 / terms[size:][lines]
+        shares = sp.diags_array(weights) @ cone.matrix[lines] @ sp.diags_array(z)
+        miss = weights * w[size:][lines]
+        change = lsqr(shares, -miss, atol=1e-12, btol=1e-10, conlim=1e14, iter_lim=LSQR_STEPS)[0]
+        z = np.where(1.0 + change < CANCELLED, 0.0, z + z * change)
+    return z
+
+
+def off_faces(cone: RayCone, z: Vector, noise: float) -> Mask:
+    """The entries of w that vanish on the faces near z, if that share of a block is noise."""
+    w, terms = cone.lift(z)
+    zeros = np.zeros(len(w), dtype=bool)
+    for block in cone.blocks:
+        support = abs(w[block.span]) > noise * terms[block.span].max()
+        zeros[block.span] = ~face(block.cone, support)[0]
+    return zeros
+
+
+def deepening(cone: RayCone, z: Vector, zeros: Mask, depth: float) -> GeneralProgram:
+    """The changes that keep z on its faces, and put it inside them by that share of a block."""
+    w, terms = cone.lift(z)
+    w[zeros] = 0.0
+    lifting = sp.vstack([sp.eye_array(cone.size), cone.matrix], format="csr")
+    lower, upper = cone.lower - w, cone.upper - w
+    for block in cone.blocks:
+        span = block.span
+        lower[span] = depth * terms[span].max() * face(block.cone, ~zeros[span])[1] - w[span]
+    vanishing = -(lifting[zeros] @ z)
+    free = np.full(cone.size, np.inf)
+    return GeneralProgram(
+        sp.vstack([sp.diags_array(1.0 * ~zeros) @ lifting, lifting[zeros]], format="csr"),
+        np.zeros(cone.size),
+        np.append(lower, vanishing),
+        np.append(upper, vanishing),
+        -free,
+        free,
+        row_cones=cone.blocks,
+    )
