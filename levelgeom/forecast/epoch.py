@@ -1,6 +1,9 @@
 """What a forecast yields, and how it ends."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from levelgeom.errors import NumericalError
 from rpdhg.arrays import Vector
@@ -25,3 +28,11 @@ class BeyondReachError(NumericalError):
     def __init__(self, message: str, steps: float = 0.0) -> None:
         super().__init__(message)
         self.steps = steps
+
+
+def quietly(epochs: Iterator[Epoch]) -> Iterator[Epoch]:
+    """The same epochs, made without NumPy's warnings: an overflow ends in BeyondReachError."""
+    while True:
+        with np.errstate(all="ignore"):
+            epoch = next(epochs)
+        yield epoch

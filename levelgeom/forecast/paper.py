@@ -7,18 +7,21 @@ import numpy as np
 
 from levelgeom.budget import Budget
 from levelgeom.cones import cone_product
-from levelgeom.forecast.epoch import Epoch
+from levelgeom.forecast.epoch import Epoch, quietly
 from levelgeom.forecast.interior import InteriorSolver
 from levelgeom.forecast.smoothing import SmoothingSolver
 from levelgeom.forecast.step import BoundedProgram, StepSolver
 from levelgeom.forecast.walk import Walk
+from rpdhg.paper.rules import BETA
 from rpdhg.program import Program
-
-_BETA = math.exp(-1)
 
 
 def paper_epochs(program: Program, tau: float, sigma: float, budget: Budget) -> Iterator[Epoch]:
     """The modelled restart points of rPDHG from 0. They end only by BeyondReachError."""
+    return quietly(_epochs(program, tau, sigma, budget))
+
+
+def _epochs(program: Program, tau: float, sigma: float, budget: Budget) -> Iterator[Epoch]:
     general, step = program.general(), math.sqrt(tau * sigma)
     # In these units ‖A‖ ≤ 1, and k steps average to a proximal step of length k/2.
     bounded = BoundedProgram(
@@ -35,6 +38,6 @@ def paper_epochs(program: Program, tau: float, sigma: float, budget: Budget) -> 
         yield Epoch(steps, walk.x, walk.y, walk.residual / math.sqrt(step))
         with walk.within_reach(steps, 2):
             # The first epoch is a single step.
-            move = walk.search(_BETA * walk.residual, length, 0.5, math.inf if steps else 0.5)
-        walk.take(move)
+            move = walk.search(BETA, length, 0.5, math.inf if steps else 0.5)
+        walk.take(move, walk.weight)
         steps, length = steps + 2 * move.length, max(move.length, 2.0)

@@ -9,6 +9,7 @@ import numpy as np
 from levelgeom.errors import NumericalError, OutOfTimeError
 from levelgeom.forecast.epoch import BeyondReachError
 from levelgeom.forecast.step import BoundedProgram, Move, StepSolver
+from rpdhg.arrays import Mask, Vector
 
 # A residual within this factor of its target ends the search for a length.
 _NEAR = 1.15
@@ -26,7 +27,7 @@ class Walk:
     """
 
     def __init__(
-        self, program: BoundedProgram, solver: StepSolver, x: np.ndarray, weight: float
+        self, program: BoundedProgram, solver: StepSolver, x: Vector, weight: float
     ) -> None:
         self._program, self._solver = program, solver
         self.x, self.y, self.weight = x, np.zeros(len(program.b)), weight
@@ -36,8 +37,8 @@ class Walk:
         descent = np.clip(-self._start.slack, self._start.lower, self._start.upper)
         self.residual = math.hypot(np.linalg.norm(descent), np.linalg.norm(self._start.shortfall))
 
-    def search(self, target: float, first: float, shortest: float, longest: float) -> Move:
-        """The step whose residual is near the target, or else one at a limit on the length.
+    def search(self, share: float, first: float, shortest: float, longest: float) -> Move:
+        """The step that leaves about this share of the residual, or one at a limit on the length.
 
         A step's distance grows with its length, and its residual falls.
         """
@@ -46,14 +47,13 @@ class Walk:
         )
         if not self.residual > _ROUNDING * size:
             raise NumericalError("the residual is lost in rounding")
-        length = min(max(first, shortest), longest)
+        target, length = share * self.residual, min(max(first, shortest), longest)
         move = Move(length, np.zeros(len(self.x)), np.zeros(len(self.y)), self._normal)
         distance = length * (self.residual if length == longest else target)
         short: Move | None = None
         long: Move | None = None
         for _ in range(_MOST_TRIALS):
-            with np.errstate(all="ignore"):
-                move = self._solver.solve(self._start, length, move, distance)
+            move = self._solver.solve(self._start, length, move, distance)
             if move.residual > _NEAR * target and length < longest:
                 short, self.too_short = move, length
             elif move.residual < target / _NEAR and length > shortest:
@@ -68,20 +68,20 @@ class Walk:
             distance = length * (move.residual if length == longest else target)
         raise NumericalError("the epoch is too long to model")
 
-    def take(self, move: Move) -> None:
+    def off_bounds(self, move: Move) -> Mask:
+        """The coordinates that the move's projection leaves alone."""
+        unprojected = move.x - move.length * move.normal
+        return (self._start.lower < unprojected) & (unprojected < self._start.upper)
+
+    def take(self, move: Move, weight: float) -> None:
+        """Restart at the end of the move, with this weight."""
         root, program = math.sqrt(self.weight), self._program
         self.x = np.clip(self.x + move.x / root, program.lower, program.upper)
         self.y = self.y + move.y * root
-        self.residual, self.too_short, self._normal = move.residual, 0.0, move.normal
-        self._start = program.start(self.x, self.y, self.weight)
-
-    def reweigh(self, weight: float, move: Move) -> None:
-        """Change the weight after taking this move, and restate its residual."""
-        root = math.sqrt(weight / self.weight)
-        parts = np.linalg.norm(move.x) / root, np.linalg.norm(move.y) * root
-        self.weight, self.residual = weight, math.hypot(*parts) / move.length
-        self._normal = self._normal / root
-        self._start = self._program.start(self.x, self.y, weight)
+        rise = math.sqrt(weight) / root
+        parts = np.linalg.norm(move.x) / rise, np.linalg.norm(move.y) * rise
+        self.weight, self.residual, self.too_short = weight, math.hypot(*parts) / move.length, 0.0
+        self._start, self._normal = program.start(self.x, self.y, weight), move.normal / rise
 
     @contextmanager
     def within_reach(self, steps: float, steps_per_length: float) -> Iterator[None]:
