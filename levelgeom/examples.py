@@ -14,12 +14,16 @@ from rpdhg.cones import Exponential
 __all__ = [
     "DEFAULT_EXAMPLE",
     "EXAMPLES",
+    "dispatch",
     "entropy",
     "max_cut",
     "p_nu",
     "portfolio",
     "production",
 ]
+
+# For each row, its terms and its right-hand side.
+_Rows = dict[str, tuple[dict[str, float], float]]
 
 
 def p_nu(nu: float = 1e-4) -> Model:
@@ -47,8 +51,8 @@ def production() -> Model:
     shop_hours, most_overtime, overtime_cost = (4.5, 4.5, 4.0), 0.8, 0.9
 
     costs: dict[str, float] = {}
-    limits: dict[str, tuple[dict[str, float], float]] = {}
-    balances: dict[str, tuple[dict[str, float], float]] = {}
+    limits: _Rows = {}
+    balances: _Rows = {}
     for t, month in enumerate(months):
         load = {f"overtime_{month}": -1.0}
         for p, product in enumerate(products):
@@ -64,15 +68,72 @@ def production() -> Model:
         costs[f"overtime_{month}"] = overtime_cost
         limits[f"hours_{month}"] = load, shop_hours[t]
 
+    columns = {
+        name: (cost, most_overtime if name.startswith("overtime") else np.inf)
+        for name, cost in costs.items()
+    }
+    return _from_rows("production", columns, limits, balances)
+
+
+def dispatch() -> Model:
+    """An LP in the units of its trade: the cheapest day of a small power system.
+
+    Four plants, a wind farm, a reservoir and a battery meet each hour's load, in megawatts. Plants
+    change their output only so fast, the reservoir's water is in cubic metres, and the day's
+    emissions are capped in tonnes.
+    """
+    # Dollars and tonnes for a megawatt-hour; then the most output, and its most change in an hour.
+    plants = {
+        "nuclear": (11.0, 0.0, 900, 25),
+        "coal": (29.0, 0.95, 1200, 140),
+        "gas": (47.0, 0.38, 1000, 350),
+        "peaker": (118.0, 0.62, 600, 600),
+    }
+    hours = np.arange(24)
+    load = np.round(
+        2500 - 620 * np.cos((hours - 3.4) / 3.8) + 330 * np.exp(-((hours - 18.6) ** 2) / 5)
+    )
+    wind = np.round(330 + 210 * np.cos((hours - 1.3) / 3.1))
+    water_per_megawatt_hour, water, most_emissions, efficiency = 4100.0, 9.5e6, 21_500, 0.92
+
+    columns: dict[str, tuple[float, float]] = {}
+    limits: _Rows = {}
+    balances: _Rows = {}
+    for hour in hours.tolist():
+        now, before = f"{hour:02}", f"{(hour - 1) % 24:02}"
+        fuel_price = 1 + 0.04 * np.sin(hour / 2.3)
+        for plant, (cost, _, capacity, ramp) in plants.items():
+            output, earlier = f"{plant}_{now}", f"{plant}_{before}"
+            columns[output] = round(cost * fuel_price, 2), capacity
+            if ramp < capacity:
+                limits[f"up_{output}"] = {output: 1, earlier: -1}, ramp
+                limits[f"down_{output}"] = {output: -1, earlier: 1}, ramp
+        others = {"wind": (0.4, wind[hour]), "hydro": (1.5, 420), "discharge": (3.0, 250)}
+        others |= {"charge": (0.0, 250), "stored": (0.05, 900)}
+        columns |= {f"{name}_{now}": column for name, column in others.items()}
+        supply = {f"{name}_{now}": 1.0 for name in (*plants, "wind", "hydro", "discharge")}
+        balances[f"load_{now}"] = supply | {f"charge_{now}": -1}, load[hour]
+        flows = {f"charge_{now}": -efficiency, f"discharge_{now}": 1 / efficiency}
+        balances[f"battery_{now}"] = flows | {f"stored_{now}": 1, f"stored_{before}": -1}, 0
+    limits["water"] = {f"hydro_{hour:02}": water_per_megawatt_hour for hour in hours}, water
+    rates = {f"{plant}_{hour:02}": plants[plant][1] for plant in plants for hour in hours}
+    limits["emissions"] = rates, most_emissions
+    return _from_rows("dispatch", columns, limits, balances)
+
+
+def _from_rows(
+    name: str, columns: dict[str, tuple[float, float]], limits: _Rows, balances: _Rows
+) -> Model:
+    """Each column has a cost and an upper bound. Limits are ≤ rows, and balances are equations."""
     return from_arrays(
-        list(costs.values()),
-        [[terms.get(name, 0.0) for name in costs] for terms, _ in limits.values()],
+        [cost for cost, _ in columns.values()],
+        [[terms.get(column, 0.0) for column in columns] for terms, _ in limits.values()],
         [side for _, side in limits.values()],
-        [[terms.get(name, 0.0) for name in costs] for terms, _ in balances.values()],
+        [[terms.get(column, 0.0) for column in columns] for terms, _ in balances.values()],
         [side for _, side in balances.values()],
-        [(0, most_overtime if name.startswith("overtime") else None) for name in costs],
-        name="production",
-        variable_names=list(costs),
+        [(0, most) for _, most in columns.values()],
+        name=name,
+        variable_names=list(columns),
         row_names=[*limits, *balances],
     )
 
@@ -142,6 +203,7 @@ def entropy() -> Model:
 
 EXAMPLES: dict[str, Callable[[], Model]] = {
     "production": production,
+    "dispatch": dispatch,
     "p_nu": p_nu,
     "portfolio": portfolio,
     "max_cut": max_cut,
