@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from levelgeom.admission import admit
 from levelgeom.budget import Budget, Progress
-from levelgeom.errors import InputError
+from levelgeom.errors import InputError, OutOfTimeError
 from levelgeom.forecast import BeyondReachError, Epoch, paper_epochs, pdlp_epochs, pdlp_error
 from levelgeom.instance import Instance
 from levelgeom.model import Model
@@ -113,6 +114,10 @@ def _for_pdlp(model: Model, eps: float, budget: Budget) -> Forecast:
     )
     if crossed := crossed_bounds(model):
         return replace(result, status="infeasible", cause=crossed)
+    try:
+        admit(model, budget)
+    except OutOfTimeError as error:
+        return failed(result, error)
 
     def measured(epoch: Epoch) -> ModelledRestart:
         return ModelledRestart(math.ceil(epoch.steps), kkt=pdlp_error(program, epoch.x, epoch.y))

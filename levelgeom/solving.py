@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from levelgeom.admission import admit
 from levelgeom.budget import Budget, Progress
-from levelgeom.errors import NUMERICAL_ERRORS, InputError
+from levelgeom.errors import NUMERICAL_ERRORS, InputError, OutOfTimeError
 from levelgeom.model import FileCoordinates, Model
 from levelgeom.options import (
     Device,
@@ -97,6 +98,10 @@ def solve(
 
 
 def _solve_fast(model: Model, eps: float, options: SolverOptions, budget: Budget) -> Solution:
+    try:
+        admit(model, budget)
+    except OutOfTimeError as error:
+        return failed(_blank(model, "fast", options), error)
     answer, run = run_fast(model, eps, options, budget)
     result = replace(
         _blank(model, "fast", options),

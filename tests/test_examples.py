@@ -6,7 +6,7 @@ import scipy.optimize
 import scipy.stats
 
 from levelgeom import examples
-from support.model_checks import optimum, stated_solution
+from support.model_checks import optimum, solution, stated_solution
 
 
 def test_p_nu_has_the_papers_optimum():
@@ -19,6 +19,12 @@ def test_the_production_plan_meets_the_whole_demand():
     for product, demand in (("chairs", 8.7), ("tables", 4.5)):
         supplies = [v for name, v in plan.items() if product in name and "stock" not in name]
         assert sum(supplies) == pytest.approx(demand)
+
+
+def test_the_dispatch_is_held_by_its_water_and_its_emissions():
+    model = examples.dispatch()
+    used = dict(zip(model.row_names, model.program.A @ solution(model)[1], strict=True))
+    assert (used["water"], used["emissions"]) == pytest.approx((9.5e6, 21_500), rel=1e-5)
 
 
 def test_the_portfolio_spends_its_budget_and_its_risk():

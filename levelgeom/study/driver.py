@@ -10,6 +10,7 @@ from pathlib import Path
 from levelgeom.budget import Budget, Progress
 from levelgeom.errors import InputError
 from levelgeom.formats import Limits
+from levelgeom.memory import available_memory
 from levelgeom.options import (
     DEFAULT_EPS,
     Error,
@@ -86,7 +87,7 @@ def study(
     missing = [file for file in files if not ledger.recall(file, retry)]
     reused, cause = len(files) - len(missing), None
     if missing:
-        here = local_pool(jobs or max(1, usable_cores() // threads), folder)
+        here = local_pool(jobs or _jobs_that_fit(threads), folder)
         with cluster_pool(scheduler, jobs, folder) if scheduler else here as pool:
             cause = _run(missing, ledger, pool, budget)
     never = failure("not_run", cause or "")
@@ -170,3 +171,8 @@ def _run(files: list[Path], ledger: _Ledger, pool: Pool, budget: Budget) -> str 
             time.sleep(_SECONDS_BETWEEN_LOOKS)
     except ConnectionError as error:
         return str(error)
+
+
+def _jobs_that_fit(threads: int) -> int:
+    """As many as there are cores for, with a gigabyte each."""
+    return max(1, min(usable_cores() // threads, available_memory() // 10**9))

@@ -43,7 +43,8 @@ class Job:
         chosen = {k: v for k, v in encode(settings).items() if (k, v) not in _LEFT_OUT_OF_A_KEY}
         if isinstance(scaling, NamedFactors):
             chosen["factors"] = [(k.kind, k.name, float(k.factor)) for k in scaling.entries]
-        digest = hashlib.sha256(json.dumps(encode((version, suffix, chosen, limits))).encode())
+        sizes = {k: v for k, v in encode(limits).items() if (k, v) != ("unused", Limits.unused)}
+        digest = hashlib.sha256(json.dumps(encode((version, suffix, chosen, sizes))).encode())
         digest.update(content)
         return cls(digest.hexdigest()[:24], path.name, content, settings, limits, scaling)
 

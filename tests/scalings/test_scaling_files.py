@@ -1,0 +1,107 @@
+import math
+
+import pytest
+
+import levelgeom
+from levelgeom import Scaling, examples
+from levelgeom.cli import main
+from levelgeom.formats import Limits
+from levelgeom.results.study import Settings
+from levelgeom.scaling import checked_scaling, scaling_for
+from levelgeom.study.jobs import Job
+from support.random_lps import linear_model
+
+
+def written(tmp_path, content):
+    path = tmp_path / "units.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "kind,name,factor\nvariable,x2,0.25\nrow,r1,8\n",
+        "x2,0.25\nr1,8",
+        '\ufeff"Name","Factor","Kind",,\r\n"x2","2.5E-01","Column",,\r\n,,,,\r\nr1,8,constraint\r\n',
+        "sep=;\nname;factor;note\nx2;0,25;in, say, tonnes\nr1;8\n",
+        "# units\n\nvariable, x2, .25\nrow, r1, +8\nrow, r1, 8.0\n",
+        "name\tfactor\nx2\t0.25\nr1\t8\n".encode("utf-16"),
+    ],
+)
+def test_a_file_is_read_as_people_save_it(tmp_path, content):
+    factors = scaling_for(examples.p_nu(), written(tmp_path, content))
+    assert (factors.variables.tolist(), factors.rows.tolist()) == ([1, 0.25, 1], [8])
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("variable,gold,2", "unknown name: the model has no variable 'gold'"),
+        ("row,bonds,2", "it has a variable of that name"),
+        ("variable,bonds,0", "is zero"),
+        ("variable,bonds,-2", "is negative"),
+        ("variable,bonds,inf", "is not finite"),
+        ("variable,bonds,nan", "is not finite"),
+        ("variable,bonds,1e999", "is not finite"),
+        ("variable,bonds,two", "is not a number"),
+        ('variable,bonds,"1,000"', "is ambiguous"),
+        ("variable,bonds", "expected kind, name, factor"),
+        ("variable,bonds,1,5", "expected kind, name, factor"),
+        ("cone,bonds,2", "must be variable or row"),
+        ("row,budget,4", "has the factor 3 already, on line 2"),
+        ("row,risk_bonds,2", "unequal within a curved cone"),
+    ],
+)
+def test_a_fault_is_refused_with_its_line_and_cause(tmp_path, capsys, line, cause):
+    path = written(tmp_path, f"kind,name,factor\nrow,budget,3\n\n{line}\n")
+    assert main(["measure", "portfolio", "--scaling", str(path)]) == 2
+    message = capsys.readouterr().err
+    assert "units.csv: line 4: " in message
+    assert cause in message
+
+
+def test_a_cone_takes_equal_factors_and_the_odd_one_is_named(tmp_path):
+    model = examples.portfolio()
+    lines = [f"{name},5" for name in model.row_names[1:]]
+    result = levelgeom.solve(model, scaling=written(tmp_path, "\n".join(lines)))
+    assert result.objective == pytest.approx(levelgeom.solve(model).objective, abs=1e-5)
+    lines[4] += ".001"
+    with pytest.raises(levelgeom.InputError, match=r"line 5: .*'risk_industry' has 5\.001"):
+        levelgeom.solve(model, scaling=written(tmp_path, "\n".join(lines)))
+
+
+@pytest.mark.parametrize(
+    ("scaling", "cause"),
+    [
+        ("balance", "must be none, ruiz"),
+        (None, "must be none, ruiz"),
+        (Scaling({"x9": 2}), "unknown name"),
+        (Scaling({"x1": math.nan}), "not finite"),
+        (Scaling(rows={"r1": "2"}), "not a number"),
+        (Scaling([1, 2, 3]), "must map names"),
+    ],
+)
+def test_a_scaling_from_python_is_checked_too(scaling, cause):
+    with pytest.raises(levelgeom.InputError, match=cause):
+        levelgeom.forecast("p_nu", scaling=scaling)
+
+
+def test_a_factor_for_what_was_removed_gets_a_notice():
+    model = linear_model(
+        [[1, 1, 1]], [1, 2, 3], [2], lower=[0, 0, 1], upper=[math.inf, math.inf, 1]
+    )
+    result = levelgeom.measure(model, 0.1, scaling=Scaling({"x3": 5}))
+    assert any("removed x3" in notice for notice in result.notices)
+
+
+def test_a_studys_key_follows_the_factors_and_not_the_files_layout(tmp_path):
+    (model := tmp_path / "a.mps").write_text("anything")
+    fixed = {"precision": 1, "restart_norm": "N", "check_every": 1, "max_iterations": None}
+    fixed |= {"threads": 1, "model_time_limit": 1, "memory_limit": 1}
+    settings = Settings(eps=(0.1,), scaling="units.csv", **fixed)
+
+    def key(content):
+        return Job.of(model, settings, Limits(), checked_scaling(written(tmp_path, content))).key
+
+    assert key("x,2") == key("name;factor\n\nx;2,0") != key("x,3")
