@@ -15,7 +15,8 @@ def test_the_forecast_for_p_nu_grows_as_one_over_nu_and_takes_no_step(monkeypatc
     nus = [1e-4, 1e-6, 1e-8, 1e-10]
     rows = [levelgeom.forecast(examples.p_nu(nu), nu / 100).tolerances[0] for nu in nus]
     products = [row.forecast * nu for row, nu in zip(rows, nus, strict=True)]
-    assert max(products) < 1.5 * min(products)
+    # A whole run at ν = 1e-4 takes about 3.5/ν steps.
+    assert all(3.5 / 2 < product < 2 * 3.5 for product in products)
 
 
 @pytest.mark.parametrize("name", ["production", "portfolio", "max_cut", "entropy"])

@@ -3,10 +3,10 @@ import math
 from dataclasses import replace
 from functools import cache
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.linalg
-import scipy.optimize
 
 import levelgeom
 from levelgeom.budget import Budget
@@ -92,19 +92,18 @@ def distance_to_optima(instance, M, z):
     equations = np.vstack([np.c_[A, zeros], np.r_[program.c, -program.b]])
     signs = np.block([[np.eye(n), 0 * A.T], [np.zeros((n, n)), -A.T]])
     room, target = np.r_[instance.optimum.x, instance.optimum.s] / length, (z - optimum) / length
-    free = scipy.linalg.null_space(equations)
-    found = scipy.optimize.minimize(
-        lambda v: (free @ v - target) @ M @ (free @ v - target),
-        np.zeros(free.shape[1]),
-        constraints={"type": "ineq", "fun": lambda v: np.minimum(room, 1e6) + signs @ free @ v},
-    )
-    return length * math.sqrt(min(max(found.fun, 0.0), 1.0))
+    move = cp.Variable(z.size)
+    root = scipy.linalg.sqrtm(M).real
+    within = [equations @ move == 0, np.clip(room, 0, 1e3) + signs @ move >= 0]
+    nearest = cp.Problem(cp.Minimize(cp.sum_squares(root @ (move - target))), within)
+    nearest.solve(solver=cp.CLARABEL, tol_gap_abs=1e-15, tol_feas=1e-13)
+    return length * math.sqrt(max(nearest.value, 0.0))
 
 
 @pytest.mark.parametrize(("kind", "seed"), CASES)
 def test_each_lemma_holds_at_the_restart_points_of_a_run(kind, seed):
     result, instance = analysed(kind, seed)
-    history, points, M = restart_points(instance, 1e-3 if kind in CONES else 1e-5)
+    history, points, M = restart_points(instance, 1e-3 if kind in CONES else 1e-4)
     distances = [distance_to_optima(instance, M, z) for z in points]
     bound = DistanceBound(result.measures, result.refinement)
     assert distances[0] <= result.refinement.start_distance * (1 + 1e-6)

@@ -4,7 +4,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from rpdhg.cones import DualExponential, Exponential, SecondOrder
+from rpdhg.cones import DualExponential, Exponential, Nonnegative, SecondOrder
 
 
 def _cone_rows(block, A, side):
@@ -15,6 +15,8 @@ def _cone_rows(block, A, side):
         return to_primal @ G, to_primal @ h, clarabel.ExponentialConeT()
     if isinstance(cone, Exponential):
         return G, h, clarabel.ExponentialConeT()
+    if isinstance(cone, Nonnegative):
+        return G, h, clarabel.NonnegativeConeT(cone.size)
     if isinstance(cone, SecondOrder):
         return G, h, clarabel.SecondOrderConeT(cone.size)
     return G, h, clarabel.PSDTriangleConeT(cone.order)
