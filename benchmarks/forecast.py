@@ -11,10 +11,11 @@ import argparse
 import json
 import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from peers import Peer, Task
+from peers import Bench, Task
 from processes import Outcome, run_json
 
 import levelgeom
@@ -31,8 +32,8 @@ def count(method: str, path: Path, work: float) -> int | None:
     program = levelgeom.read(path).program
     steps = int(work / (program.A.nnz + 4 * sum(program.A.shape)))
     if method == "pdlp":
-        with Peer("ortools") as peer:
-            run = peer(Task(program, EPS, iterations=steps))
+        with closing(Bench()) as bench:
+            run = bench.run("ortools", Task(program, EPS, iterations=steps))
         return run.iterations if run.solved else None
     limits = "--max-iterations", steps, "--time-limit", 2 * SECONDS, "--threads", 1
     run = run_json("solve", path, *FLAGS[method], "--eps", EPS, *limits).result.get("run")

@@ -11,12 +11,12 @@ from support.random_lps import linear_model
 
 
 def test_the_forecast_for_p_nu_grows_as_one_over_nu_and_takes_no_step(monkeypatch):
+    constant = 1e-4 * levelgeom.solve(examples.p_nu(1e-4), eps=1e-6).iterations
     monkeypatch.delattr(rpdhg.paper, "solve_paper")
     nus = [1e-4, 1e-6, 1e-8, 1e-10]
     rows = [levelgeom.forecast(examples.p_nu(nu), nu / 100).tolerances[0] for nu in nus]
     products = [row.forecast * nu for row, nu in zip(rows, nus, strict=True)]
-    # A whole run at ν = 1e-4 takes about 3.5/ν steps.
-    assert all(3.5 / 2 < product < 2 * 3.5 for product in products)
+    assert all(constant / 2 < product < 2 * constant for product in products)
 
 
 @pytest.mark.parametrize("name", ["production", "portfolio", "max_cut", "entropy"])

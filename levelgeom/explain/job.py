@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from levelgeom.budget import Budget, Progress
 from levelgeom.errors import NUMERICAL_ERRORS
 from levelgeom.explain.factors import deciding_level, factors_of, sharpness_bound
@@ -29,6 +31,7 @@ _MEASURING_SHARE = 0.75
 _SECONDS_FOR_A_PART = 10.0
 # Smaller factors are what any model has.
 _NOTABLE = 10.0
+_LARGEST = 1e70
 
 
 @obeys_threads
@@ -87,6 +90,10 @@ def explain_instance(
     """The explanation that follows from measures already taken. What time denies is left out."""
     budget.progress("tracing the bound to its causes")
     result = Explanation(name=instance.model.name, status="ok", delta_bar=measures.delta_bar)
+    if _squares_overflow(instance):
+        return _noted(
+            result, "the data are too large or too small to trace the bound to its causes"
+        )
     result = _with_level(result, instance.geometry, measures, eps, delta, budget)
     result = _with_rows(result, instance, budget)
     if measures.delta_bar is not None:
@@ -94,6 +101,13 @@ def explain_instance(
         vertex = second_best(instance.geometry, measures.delta_bar, measures.second_best, own)
         result = replace(result, second_best=vertex, sharpness=sharpness_bound(instance, measures))
     return replace(result, causes=_notable(result.causes))
+
+
+def _squares_overflow(instance: Instance) -> bool:
+    program = instance.program
+    parts = (program.A.data, program.b, program.c, *instance.optimum)
+    sizes = (np.abs(part).max(initial=0.0) for part in parts)
+    return any(size and not 1 / _LARGEST < size < _LARGEST for size in sizes)
 
 
 def _with_level(

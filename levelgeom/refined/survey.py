@@ -61,9 +61,10 @@ def _start_distance(
         for k in levels
         if k.radius.lower > 0
     )
-    halves = float(x @ x / tau + y @ y / sigma)
-    length = math.sqrt(max(0.0, _ROUNDING * halves + 2 * float(y @ (program.A @ x))))
-    return (length + math.sqrt(2) * c0 * error) * _ROUNDING
+    with np.errstate(all="ignore"):
+        length = np.sqrt(_ROUNDING * (x @ x / tau + y @ y / sigma) + 2 * (y @ (program.A @ x)))
+    # Squares that overflow or vanish prove nothing.
+    return float(length + math.sqrt(2) * c0 * error) * _ROUNDING if length > 1e-140 else math.inf
 
 
 def scaled_centre(

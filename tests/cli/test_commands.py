@@ -72,7 +72,7 @@ def test_bad_input_gives_one_line_and_exits_with_two(arguments, word, capsys, tm
 @pytest.mark.parametrize("flag", ["--out", "--certificate"])
 def test_an_unwritable_place_is_reported_before_the_work(command, flag, capsys, monkeypatch):
     for module in (analysis, measuring):
-        monkeypatch.setattr(module, "reduce_model", lambda *_: pytest.fail("the work began"))
+        monkeypatch.setattr(module, "prepare", lambda *_: pytest.fail("the work began"))
     assert main([command, "plan.mps", flag, "plan.mps/inside"]) == 2
     assert "cannot write" in capsys.readouterr().err
 

@@ -17,7 +17,8 @@ def point_errors(program: Program, row_space: RowSpace, x: Vector, y: Vector) ->
     # s lies in V_d by construction, and by Moreau its distance to K* is ‖P_K(−s)‖.
     to_subspace = _length(row_space.min_norm_solution(program.A @ x - program.b))
     to_cone = math.hypot(_length(x - program.cone.project(x)), _length(program.cone.project(-s)))
-    gap = program.c @ x - program.b @ y
+    with np.errstate(over="ignore", invalid="ignore"):
+        gap = program.c @ x - program.b @ y
     return Errors(float(np.maximum(to_subspace, to_cone)), float(np.maximum(gap, 0.0)))
 
 
