@@ -99,7 +99,8 @@ def _runs(ax: Axes, result: Analysis, grid: np.ndarray, gap_factor: float) -> No
 
 
 def tolerance_axes(ax: Axes, loosest: float, tightest: float) -> None:
-    ax.set(xscale="log", yscale="log", xlabel=r"tolerance $\varepsilon$", ylabel="PDHG steps")
+    style.logarithmic(ax)
+    ax.set(xlabel=r"tolerance $\varepsilon$", ylabel="PDHG steps")
     ax.set_xlim(1.3 * loosest, tightest / 1.3)
 
 

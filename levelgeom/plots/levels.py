@@ -27,6 +27,7 @@ def measures(result: Measurement, ax: Axes | None = None) -> Axes:
     ):
         _band(ax, levels, [getattr(level, field) for level in levels], name, colour, look)
     ax.set_ylabel("length")
+    style.logarithmic(ax)
     return _against_delta(ax, result, levels)
 
 
@@ -36,7 +37,7 @@ def shape_ratio(result: Measurement, ax: Axes | None = None) -> Axes:
     ratios = [bounds.shape_ratio(level) for level in levels]
     _band(ax, levels, ratios, r"$D_\delta / r_\delta$", style.BLUE, "-o")
     ax.set_ylabel(r"$D_\delta / r_\delta$")
-    ax.set_yscale("log")
+    style.logarithmic(ax)
     # A ratio that hardly changes should look flat, and not fill the plot with its rounding.
     low, high = ax.get_ylim()
     room = math.sqrt(max(1.0, 50 * low / high))
@@ -63,7 +64,7 @@ def _band(
 
 
 def _against_delta(ax: Axes, result: Measurement, levels: Sequence[Level]) -> Axes:
-    ax.set(xscale="log", yscale="log", xlabel=r"gap $\delta$")
+    ax.set_xlabel(r"gap $\delta$")
     first, last, bar = levels[0].delta, levels[-1].delta, result.delta_bar
     if bar and first / _REACH_OF_A_MARK <= bar.upper <= last * _REACH_OF_A_MARK:
         if bar.ratio < 1.1:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, NullLocator
@@ -43,6 +44,17 @@ def label(name: str) -> str:
     """A user's name, short enough for a plot. Draw it with `AS_TEXT`."""
     name = printable(name)
     return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+
+
+def logarithmic(ax: Axes) -> None:
+    """Put both axes on a logarithmic scale. Where no value has a place on one, say so."""
+    points = (line.get_xydata() for line in ax.lines)
+    if not any(((xy > 0) & (xy < math.inf)).all(axis=1).any() for xy in map(np.asarray, points)):
+        ax.set(xlim=(1, 10), ylim=(1, 10))
+        ax.tick_params(which="both", labelbottom=False, labelleft=False)
+        note = "Nothing to draw: no value is known to be positive and finite."
+        ax.text(0.5, 0.5, note, transform=ax.transAxes, ha="center", fontsize=9, color=GREY)
+    ax.set(xscale="log", yscale="log")
 
 
 def finish(ax: Axes, title: str, *, legend_columns: int = 2) -> Axes:
