@@ -41,7 +41,7 @@ class KktError:
                 checks.variables.nearest(instance.model_point(x)),
                 checks.rows.nearest_multiplier(instance.model_duals(y)),
             )
-            choices = (checks.solution(point) for drop in (True, False))
+            choices = (checks.solution(point, drop_far_bounds=drop) for drop in (True, False))
             return min(choices, key=lambda solution: solution.error)
 
 

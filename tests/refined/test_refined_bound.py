@@ -81,7 +81,7 @@ def restart_points(instance, eps):
 
 
 def distance_to_optima(instance, M, z):
-    """By a quadratic program over the optimality conditions; for curved cones, to the one optimum."""
+    """By a quadratic program over Z*; with curved cones the optimum is unique."""
     program, n = instance.program, instance.program.c.size
     optimum = np.concatenate(instance.solver_optimum)
     length = math.sqrt((z - optimum) @ M @ (z - optimum))
