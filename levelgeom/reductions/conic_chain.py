@@ -1,25 +1,29 @@
 """The reductions of a form with curved cones, and its status."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from levelgeom.budget import Budget
 from levelgeom.cones import cone_product
+from levelgeom.errors import NumericalError
 from levelgeom.instance import Instance, PrimalDual
 from levelgeom.model import Model
-from levelgeom.reductions.bounds import shift_floors
-from levelgeom.reductions.conic_program import Scaled, block_starts, require_room
-from levelgeom.reductions.conic_status import solve_conic
-from levelgeom.reductions.form import Form, Labels, scattered
-from levelgeom.reductions.interior import DualSide, Exposing, PrimalSide, Side
+from levelgeom.reductions.conic_program import block_starts, require_room
+from levelgeom.reductions.conic_status import ACCURATE, ConicOptimum, solve_conic
+from levelgeom.reductions.form import Form, Labels
+from levelgeom.reductions.interior import Exposing
 from levelgeom.reductions.linear_status import directions, solve_lp
 from levelgeom.reductions.outcome import NoOptimum, Obstruction, Reduced
 from levelgeom.reductions.slater import find_repair
 from levelgeom.reductions.trail import Trail
-from rpdhg.arrays import Mask
+from levelgeom.reductions.wide_bounds import ordinary_reach
 from rpdhg.cones import Nonnegative, Product
 from rpdhg.program import GeneralProgram
+
+# A wide bound is first moved in to this multiple of the other data, and then out by steps.
+_FIRST_REACH, _WIDENING = 64.0, 4096.0
 
 
 def reduce_conic(start: Form, trail: Trail, budget: Budget, solve: bool) -> Reduced:
@@ -34,57 +38,77 @@ def reduce_conic(start: Form, trail: Trail, budget: Budget, solve: bool) -> Redu
     dual = solve_lp(directions(equations.relaxation(curved_bound=0.0)), budget)
     if isinstance(dual, NoOptimum):
         return _verdict(dual, equations.labels, budget)
-    repair = find_repair(start, equations, feasible, dual, budget)
-    form = trail.eliminated(trail.repaired(start, repair), budget)
-    instance, form = trail.instance(form), shift_floors(form)[0]
+    trail.note_ties(feasible, dual)
+    repaired = trail.repaired(start, find_repair(start, equations, feasible, dual, budget))
+    form = trail.eliminated(repaired, budget)
+    instance = trail.instance(form)
     if not solve:
         return Reduced("ok", instance=instance)
 
     require_room(form.A, cone_product(form.cone))
     budget.progress("solving the conic program")
-    rows = np.isin(np.arange(form.b.size), instance.independent_rows)
-    scaled = Scaled.of(form.with_rows(rows))
-    optimum = solve_conic(scaled, budget)
-    if isinstance(optimum, NoOptimum):
-        return _verdict(
-            optimum.scaled(scaled.units.dual_unit, scaled.units.primal_unit),
-            form.with_rows(rows).own_labels,
-            budget,
+    found = _solve_within_reach(repaired, budget)
+    if isinstance(found, NoOptimum):
+        return _verdict(found, repaired.own_labels, budget)
+    trail.found_optimum(found.objective)
+    if found.error > ACCURATE * abs(found.objective) and repaired.c.any():
+        trail.notices += (f"the objective is known only to within {found.error:.1g}",)
+
+    def in_instance(pair: PrimalDual) -> PrimalDual:
+        return form.restricted(pair._replace(x=pair.x - repaired.floor), repaired)
+
+    instance = replace(instance, found_optimum=in_instance(found.pair))
+    if found.interior is not None:
+        return Reduced(
+            "ok", trail.objective, replace(instance, interior=in_instance(found.interior))
         )
-    instance = replace(instance, found_optimum=_unscaled(optimum, scaled, rows))
-    trail.objective = instance.model_objective(instance.optimum.x)
-    return _with_interior(instance, scaled, rows, budget)
+    assert found.exposing is not None
+    vector = found.exposing.vector[~repaired.free]
+    return _without_interior(replace(found.exposing, vector=vector), instance, trail)
 
 
-def _with_interior(instance: Instance, scaled: Scaled, rows: Mask, budget: Budget) -> Reduced:
-    budget.progress("looking for interior points")
-    objective, points = instance.model_objective(instance.optimum.x), []
-    for side in (PrimalSide(scaled), DualSide(scaled)):
-        found = side.find_interior(budget)
-        if isinstance(found, Exposing):
-            obstruction = _obstruction(side, found, scaled, instance)
-            cause = (
-                f"Slater's condition fails: every {side.name} feasible point lies on the "
-                f"boundary of {obstruction.block}"
-            )
-            return Reduced("no_interior", objective, instance, cause, obstruction)
-        points.append(found)
-    x, y = points
-    interior = PrimalDual(x, y, scaled.units.c - scaled.units.A.T @ y)
-    return Reduced("ok", objective, replace(instance, interior=_unscaled(interior, scaled, rows)))
+def _solve_within_reach(form: Form, budget: Budget) -> ConicOptimum | NoOptimum:
+    """Move the wide bounds in. If the optimum keeps clear of them, it is that of the model.
+
+    The nearer bounds also keep the recession cone, and every interior point is one of the model.
+    """
+    reach = _FIRST_REACH * ordinary_reach(form)
+    may_be_infeasible = True
+    while (moved := form.floor < -reach).any():
+        with suppress(NumericalError):
+            found = solve_conic(replace(form, floor=np.where(moved, -reach, form.floor)), budget)
+            if isinstance(found, ConicOptimum):
+                if np.all(found.pair.x[moved] > -0.9 * reach[moved]):
+                    return replace(found, pair=found.pair._replace(s=found.pair.s * ~moved))
+                may_be_infeasible = False
+            elif found.descent is not None:
+                return found
+        if may_be_infeasible:
+            may_be_infeasible = False
+            relaxed = replace(form, c=0 * form.c, floor=form.floor * ~moved, free=form.free | moved)
+            with suppress(NumericalError):
+                if isinstance(found := solve_conic(relaxed, budget), NoOptimum):
+                    return found
+        reach = reach * _WIDENING
+    return solve_conic(form, budget)
 
 
-def _unscaled(pair: PrimalDual, scaled: Scaled, rows: Mask) -> PrimalDual:
-    x, y, s = scaled.units.back(pair)
-    return PrimalDual(x, scattered(y, rows), s)
-
-
-def _obstruction(side: Side, proof: Exposing, scaled: Scaled, instance: Instance) -> Obstruction:
-    unit = scaled.units.slack_unit if side.name == "primal" else scaled.units.primal_unit
-    certificate, cone = proof.vector * unit, instance.program.cone
+def _without_interior(proof: Exposing, instance: Instance, trail: Trail) -> Reduced:
+    cone = instance.program.cone
     heaviest = int(np.argmax(np.bincount(block_starts(cone), proof.vector**2)))
     block = _block_name(cone, heaviest, instance)
-    return Obstruction(side.name, block, certificate / np.linalg.norm(certificate), proof.residual)
+    certificate = proof.vector / np.linalg.norm(proof.vector)
+    cause = (
+        f"Slater's condition fails: every {proof.side} feasible point lies on the "
+        f"boundary of {block}"
+    )
+    if proof.residual > 0:
+        trail.notices += (
+            f"a {proof.side} feasible set within {proof.residual:.0e} of the cone's boundary, "
+            "inside or outside, is treated as lying on it",
+        )
+    obstruction = Obstruction(proof.side, block, certificate, proof.residual)
+    return Reduced("no_interior", trail.objective, instance, cause, obstruction)
 
 
 def _block_name(cone: Product, coordinate: int, instance: Instance) -> str:
@@ -110,7 +134,7 @@ def _aimless(model: Model) -> GeneralProgram:
     """The program whose stated side has the same feasible set, and no objective."""
     program = model.program
     if not model.dualised:
-        return replace(program, c=np.zeros_like(program.c))
+        return replace(program, c=np.zeros_like(program.c), constant=0.0)
     sides = program.row_lower, program.row_upper, program.lower, program.upper
     low, high, lower, upper = (np.where(np.isinf(side), side, 0.0) for side in sides)
-    return replace(program, row_lower=low, row_upper=high, lower=lower, upper=upper)
+    return replace(program, row_lower=low, row_upper=high, lower=lower, upper=upper, constant=0.0)

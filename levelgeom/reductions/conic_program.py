@@ -13,7 +13,7 @@ from levelgeom.cones.product import ConeProduct
 from levelgeom.cones.semidefinite import SemidefiniteFamily
 from levelgeom.instance import PrimalDual
 from levelgeom.memory import require_memory
-from levelgeom.reductions.equilibration import Equilibrated, equilibrate
+from levelgeom.reductions.equilibration import Equilibrated, equilibrate, in_units
 from levelgeom.reductions.form import Form
 from levelgeom.reductions.path_following import Path
 from rpdhg.arrays import Indices, Sparse, Vector
@@ -43,6 +43,20 @@ class Scaled:
     @classmethod
     def of(cls, form: Form) -> "Scaled":
         return cls(equilibrate(form.A, form.b, form.c, block_starts(form.cone)), form.cone)
+
+    @classmethod
+    def in_units(cls, form: Form, unit: Vector, objective_unit: float) -> "Scaled":
+        return cls(in_units(form.A, form.b, form.c, unit, objective_unit), form.cone)
+
+    def differs_from(self, other: "Scaled") -> bool:
+        """Whether some unit has changed enough for a solver to notice."""
+        mine, theirs = self.units, other.units
+        ratios = mine.primal_unit / theirs.primal_unit, mine.slack_unit / theirs.slack_unit
+        return bool(np.abs(np.log2(ratios)).max() > 4)
+
+    def on_equations(self, x: Vector) -> Vector:
+        """The nearest point with Ax = b."""
+        return x + self.row_space.min_norm_solution(self.units.b - self.units.A @ x)
 
     @cached_property
     def cone(self) -> ConeProduct:

@@ -1,96 +1,223 @@
-"""A conic program's optimum, or the ray that shows it has none. Each is checked."""
+"""A conic form's optimum and interior points, or the ray that shows it has no optimum.
+
+Where the solvers' answers prove nothing, they still show how the cones should be stretched, and the
+form is solved again in those coordinates.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from levelgeom.budget import Budget
-from levelgeom.cones import orthant
 from levelgeom.errors import NumericalError
 from levelgeom.instance import PrimalDual
-from levelgeom.reductions.conic_program import Scaled, conic_candidates, outside
+from levelgeom.reductions.cone_axes import Axes, Factor
+from levelgeom.reductions.conic_optimum import Candidate, candidates, judged, suited_units
+from levelgeom.reductions.conic_program import Scaled
+from levelgeom.reductions.conic_rays import exact_descent, exact_farkas
+from levelgeom.reductions.form import Form, scattered
+from levelgeom.reductions.interior import DualSide, Exposing, PrimalSide, Side
 from levelgeom.reductions.outcome import NoOptimum
+from levelgeom.reductions.stand_in import StandIn, units_of
 from rpdhg.arrays import Vector
 
 # The relative error at which an optimum needs no second attempt, and beyond which it is none.
-_ACCURATE, _ACCEPTED = 1e-7, 1e-4
-# A ray's violation may be this share of its gain. A feasible point would then be longer than its
-# reciprocal, in units where the data are near 1.
-_RAY_VIOLATION = 1e-7
-_DOING = "solving the model"
+ACCURATE, _ACCEPTED = 5e-7, 1e-4
+# An optimum near 0 has no relative error. The same two shares of the data's own unit:
+_ACCURATE_ZERO, _ACCEPTED_ZERO = 1e-8, 1e-6
+# The residual at which a unit certificate needs no second attempt, and beyond which it is none.
+_CONVINCING, _EXPOSES = 1e-11, 1e-7
+_STRETCHES, _STRETCHES_IF_LARGE, _MANY_NONZEROS = 7, 2, 20_000
+_ZOOMS = 3
+# A cone is stretched only if its axes differ by this factor, and by at most the second at a time.
+_UNEVEN, _MOST_UNEVEN = 100.0, 1e8
 
 
-def solve_conic(scaled: Scaled, budget: Budget) -> PrimalDual | NoOptimum:
-    """An approximate optimum in equilibrated units, or one ray."""
-    units = scaled.units
-    best, least, rays_sought = None, _ACCEPTED, False
-    for pair in conic_candidates(units.A, units.b, units.c, scaled.cone, budget, _DOING):
-        if pair is None and not rays_sought:
-            rays_sought = True
-            if ray := _ray(scaled, budget):
+@dataclass(frozen=True, eq=False)
+class ConicOptimum:
+    """In the form's own coordinates. One of `interior` and `exposing` is given."""
+
+    pair: PrimalDual
+    objective: float
+    error: float
+    interior: PrimalDual | None
+    exposing: Exposing | None
+
+
+def solve_conic(form: Form, budget: Budget) -> ConicOptimum | NoOptimum:
+    """A ray of descent says nothing of whether the form is feasible."""
+    stand_in = StandIn(form, budget)
+    search = _Search(stand_in.scaled.units.objective_unit, budget)
+    for _ in range(_STRETCHES if form.A.nnz < _MANY_NONZEROS else _STRETCHES_IF_LARGE):
+        outcome = search.attempt(stand_in)
+        if isinstance(outcome, NoOptimum):
+            return outcome
+        if not outcome:
+            break
+        stand_in = stand_in.stretched(outcome)
+    return search.conclusion()
+
+
+class _Search:
+    """The best evidence from all stand-ins so far, in the coordinates of the first."""
+
+    def __init__(self, objective_unit: float, budget: Budget) -> None:
+        self._unit, self._budget = objective_unit, budget
+        self._interior: dict[str, PrimalDual] = {}
+        self._exposing: dict[str, Exposing] = {}
+        self._best: Candidate | None = None
+        self._has_doubted = False
+
+    def attempt(self, stand_in: StandIn) -> NoOptimum | list[Factor]:
+        """A ray, or the stretch to try next, which is empty if none is needed or would help."""
+        scaled, found = stand_in.scaled, list[Vector | Exposing]()
+        for side in (PrimalSide(scaled), DualSide(scaled)):
+            outcome = self._examine(side, stand_in)
+            if isinstance(outcome, NoOptimum):
+                return outcome
+            found.append(outcome)
+        x, y = (None if isinstance(point, Exposing) else point for point in found)
+        stretch = self._optimise(stand_in, (x, y))
+        if stretch or len(self._interior) == 2:
+            return stretch
+        # A thin interior, or a far one, looks like none until the cone is stretched.
+        if self._is_accurate(self._best):
+            if self._has_doubted:
+                return []
+            self._has_doubted = True
+        return _stretch_across(stand_in, [part for part in found if isinstance(part, Exposing)])
+
+    def conclusion(self) -> ConicOptimum:
+        best = self._best
+        if (
+            best is None
+            or best.error > _ACCEPTED * abs(best.objective) + _ACCEPTED_ZERO * self._unit
+        ):
+            raise NumericalError("neither an optimum nor a ray was found that passes its check")
+        missing = [name for name in ("primal", "dual") if name not in self._interior]
+        for name in missing:
+            if name not in self._exposing:
+                raise NumericalError(f"could not decide whether the {name} side has an interior")
+        if missing:
+            exposing = self._exposing[missing[0]]
+            return ConicOptimum(best.pair, best.objective, best.error, None, exposing)
+        interior = self._interior["dual"]._replace(x=self._interior["primal"].x)
+        return ConicOptimum(best.pair, best.objective, best.error, interior, None)
+
+    def _examine(self, side: Side, stand_in: StandIn) -> Vector | Exposing | NoOptimum:
+        """A side's interior point, the ray that shows it empty, or else the nearest to either."""
+        best = Exposing(side.name, np.zeros(0), np.zeros(0), np.inf, 0.0)
+        for found in side.search(self._budget):
+            if not isinstance(found, Exposing):
+                pair = stand_in.in_form(_with_one_side(stand_in.program, side.name, found))
+                if side.name == "primal" and not _keeps_rows(stand_in.form, pair.x):
+                    break
+                self._interior.setdefault(side.name, stand_in.in_model(pair))
+                return found
+            if found.gain > 0 and (ray := _exact_ray(stand_in, found)):
                 return ray
-        elif pair is not None and (error := _error(scaled, pair)) < least:
-            best, least = pair, error
-            if error <= _ACCURATE:
+            best = min(best, found, key=lambda proof: proof.residual)
+            if best.residual <= _CONVINCING:
                 break
-    if least > _ACCURATE and not rays_sought and (ray := _ray(scaled, budget)):
-        return ray
-    if best is None:
-        raise NumericalError("neither an optimum nor a ray was found that passes its check")
-    return best
+        if best.residual <= _EXPOSES and side.name not in self._exposing:
+            vector = scattered(best.vector, ~stand_in.form.free)
+            both = stand_in.in_model(PrimalDual(vector, np.zeros(stand_in.form.b.size), vector))
+            vector = both.s if side.name == "primal" else both.x
+            self._exposing[side.name] = replace(best, vector=vector)
+        return best
+
+    def _optimise(
+        self, stand_in: StandIn, interior: tuple[Vector | None, Vector | None]
+    ) -> list[Factor]:
+        """Solve, in units that suit the last answer, until it is accurate or needs a stretch."""
+        scaled, program = stand_in.scaled, stand_in.program
+        for _ in range(_ZOOMS):
+            last = None
+            for candidate in candidates(stand_in, scaled, interior, self._budget):
+                self._offer(stand_in, candidate)
+                if self._is_accurate(candidate):
+                    return []
+                last = candidate if last is None or candidate.error < last.error else last
+            if last is None:
+                x, y = interior
+                if x is None or y is None:
+                    return []
+                pair = scaled.units.forth(PrimalDual(x, y, program.c - y @ program.A))
+                last = judged(stand_in, scaled, pair, interior)
+            x, _, s = last.pair
+            axes = Axes.of(program.cone, _lean(program, x) + _lean(program, s))
+            units, objective_unit = suited_units(axes, scaled, last)
+            if stretch := axes.stretch(_within_reach(axes, units), _UNEVEN):
+                return stretch
+            zoomed = Scaled.in_units(program, axes.of_block(units * axes.is_axis), objective_unit)
+            if not zoomed.differs_from(scaled):
+                break
+            scaled = zoomed
+        return []
+
+    def _offer(self, stand_in: StandIn, candidate: Candidate) -> None:
+        if self._best is None or candidate.error < self._best.error:
+            self._best = replace(
+                candidate, pair=stand_in.in_model(stand_in.in_form(candidate.pair))
+            )
+
+    def _is_accurate(self, candidate: Candidate | None) -> bool:
+        if candidate is None:
+            return False
+        size, error = abs(candidate.objective), candidate.error
+        return error <= ACCURATE * size or max(error, size / 2) <= _ACCURATE_ZERO * min(
+            self._unit, 1
+        )
 
 
-def _error(scaled: Scaled, pair: PrimalDual) -> float:
-    """The largest of the relative residuals and the relative gap."""
-    A, b, c, (x, y, s) = scaled.units.A, scaled.units.b, scaled.units.c, pair
-    primal = max(_largest(A @ x - b), outside(scaled.cone, x)) / (1 + _largest(b))
-    dual = outside(scaled.cone.dual(), s) / (1 + _largest(c))
-    return max(primal, dual, float(abs(c @ x - b @ y) / (1 + abs(c @ x))))
+def _with_one_side(program: Form, side: str, point: Vector) -> PrimalDual:
+    x, y = (
+        (point, np.zeros(program.b.size)) if side == "primal" else (np.zeros(program.c.size), point)
+    )
+    return PrimalDual(x, y, program.c - y @ program.A)
 
 
-def _largest(vector: Vector) -> float:
-    return float(np.abs(vector).max(initial=0.0))
+def _keeps_rows(form: Form, x: Vector) -> bool:
+    """Whether a point also keeps the rows that were eliminated, or dropped as dependent."""
+    unit, size = units_of(form).primal_unit, abs(form.A)
+    allowed = 1e-9 * (size @ np.abs(x)) + 1e-13 * (
+        form.b_terms + size @ unit * np.abs(x / unit).max()
+    )
+    return bool(np.all(np.abs(form.A @ x - form.b) <= allowed))
 
 
-def _ray(scaled: Scaled, budget: Budget) -> NoOptimum | None:
-    if (farkas := _farkas(scaled, budget)) is not None:
-        return NoOptimum(farkas=farkas)
-    if (descent := _descent(scaled, budget)) is not None:
-        return NoOptimum(descent=descent)
-    return None
+def _exact_ray(stand_in: StandIn, near: Exposing) -> NoOptimum | None:
+    form = stand_in.form
+    nothing = PrimalDual(np.zeros(form.c.size), np.zeros(form.b.size), np.zeros(form.c.size))
+    if near.side == "primal":
+        y = exact_farkas(form, stand_in.multiplier_direction(near.ray))
+        return None if y is None else NoOptimum(farkas=stand_in.in_model(nothing._replace(y=y)).y)
+    d = exact_descent(form, stand_in.way_back.direction_back(near.ray))
+    return None if d is None else NoOptimum(descent=stand_in.in_model(nothing._replace(x=d)).x)
 
 
-def _farkas(scaled: Scaled, budget: Budget) -> Vector | None:
-    """The multipliers of min λ subject to A(u − λe) = b, u ∈ K, λ ≥ 0, for e inside K."""
-    A, b, cone = scaled.units.A, scaled.units.b, scaled.cone
-    elastic = sp.hstack([A, -(A @ cone.centre())[:, None]], format="csr")
-    cost = np.append(np.zeros(cone.size), 1.0)
-    for pair in conic_candidates(elastic, b, cost, cone * orthant(1), budget, _DOING):
-        if pair is None:
+def _lean(program: Form, vector: Vector) -> Vector:
+    """Each entry's share of the largest in its block."""
+    largest = Axes.of(program.cone, vector).of_block(vector)
+    return np.abs(vector) / np.where(largest > 0, largest, 1.0)
+
+
+def _within_reach(axes: Axes, units: Vector) -> Vector:
+    longest = axes.of_block(units * axes.is_axis)
+    return np.where(longest > 0, np.maximum(units, longest / _MOST_UNEVEN), 1.0)
+
+
+def _stretch_across(stand_in: StandIn, nearly_rays: list[Exposing]) -> list[Factor]:
+    """The stretch that brings a vector near the boundary to the middle of its cone."""
+    units = stand_in.scaled.units
+    for near in nearly_rays:
+        if not np.isfinite(near.residual):
             continue
-        y = pair.y
-        if _proves(b * y, outside(cone.dual(), -A.T @ y)):
-            return y
-        if pair.x[-1] <= _ACCURATE:
-            break
-    return None
-
-
-def _descent(scaled: Scaled, budget: Budget) -> Vector | None:
-    """The steepest ray with eᵀd ≤ 1, for e inside K*."""
-    A, c, cone = scaled.units.A, scaled.units.c, scaled.cone
-    capped = sp.block_array([[A, None], [cone.dual().centre()[None], [[1.0]]]], format="csr")
-    b = np.append(np.zeros(A.shape[0]), 1.0)
-    for pair in conic_candidates(capped, b, np.append(c, 0), cone * orthant(1), budget, _DOING):
-        if pair is None:
-            continue
-        d = scaled.row_space.project_on_null(pair.x[:-1])
-        if _proves(-c * d, outside(cone, d)):
-            return d
-        if -c @ d <= _ACCURATE:
-            break
-    return None
-
-
-def _proves(gains: Vector, violation: float) -> bool:
-    gain, gain_terms = gains.sum(), np.abs(gains).sum()
-    return bool(gain > 1e-9 * (1 + gain_terms) and violation <= _RAY_VIOLATION * gain)
+        is_slack = near.side == "primal"
+        vector = near.vector / (units.slack_unit if is_slack else units.primal_unit)
+        axes = Axes.of(stand_in.program.cone, vector)
+        sizes = np.abs(axes.dual(vector) if is_slack else axes.primal(vector))
+        sizes = _within_reach(axes, np.maximum(sizes, 1e-9 * sizes.max()))
+        if stretch := axes.stretch(1 / sizes if is_slack else sizes, _UNEVEN):
+            return stretch
+    return []

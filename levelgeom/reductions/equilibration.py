@@ -25,10 +25,38 @@ class Equilibrated:
     dual_unit: Vector
     slack_unit: Vector
 
+    @property
+    def objective_unit(self) -> float:
+        return float(self.primal_unit[0] * self.slack_unit[0]) if self.c.size else 1.0
+
+    def forth(self, pair: PrimalDual) -> PrimalDual:
+        return PrimalDual(
+            pair.x / self.primal_unit, pair.y / self.dual_unit, pair.s / self.slack_unit
+        )
+
     def back(self, pair: PrimalDual) -> PrimalDual:
         return PrimalDual(
             pair.x * self.primal_unit, pair.y * self.dual_unit, pair.s * self.slack_unit
         )
+
+
+def in_units(A: Sparse, b: Vector, c: Vector, unit: Vector, objective_unit: float) -> Equilibrated:
+    """With these units for x and the objective, to a power of two, and rows of length near 1."""
+    unit, objective_unit = _power_of_two(unit), float(_power_of_two(np.array(objective_unit)))
+    columns = A @ sp.diags_array(unit)
+    row_factor = 1 / _power_of_two(abs(columns).sum(axis=1))
+    return Equilibrated(
+        A=sp.csr_array(sp.diags_array(row_factor) @ columns),
+        b=b * row_factor,
+        c=c * unit / objective_unit,
+        primal_unit=unit,
+        dual_unit=row_factor * objective_unit,
+        slack_unit=objective_unit / unit,
+    )
+
+
+def _power_of_two(values: Vector) -> Vector:
+    return np.asarray(np.ldexp(1.0, np.frexp(values)[1]), dtype=float)
 
 
 def equilibrate(A: Sparse, b: Vector, c: Vector, groups: Indices | None = None) -> Equilibrated:

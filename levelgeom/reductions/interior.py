@@ -15,24 +15,28 @@ import scipy.sparse as sp
 from levelgeom.budget import Budget
 from levelgeom.cones import orthant
 from levelgeom.cones.product import ConeProduct
-from levelgeom.errors import NumericalError
 from levelgeom.reductions.conic_program import Scaled, conic_candidates, outside
 from rpdhg.arrays import Sparse, Vector
 
 _DOING = "looking for an interior point"
 # An interior point's depth must exceed this share of the terms that make it up.
 _ROUNDING = 1e-13
-# The residual at which a unit certificate needs no second attempt, and beyond which it is none.
-_CONVINCING, _ACCEPTED = 1e-11, 1e-7
 _GUESSES = 4.0 ** np.arange(-2, 6)
 
 
 @dataclass(frozen=True, eq=False)
 class Exposing:
-    """A unit vector of the other side's cone that is orthogonal to every feasible point."""
+    """A vector of the other side's cone that is orthogonal to every feasible point of `side`.
 
+    At unit length in equilibrated units, it is so to within `residual`. With a positive `gain` its
+    product with them would be negative, so that `ray`, a y or a d, may show that there are none.
+    """
+
+    side: Literal["primal", "dual"]
     vector: Vector
+    ray: Vector
     residual: float
+    gain: float
 
 
 class Side(ABC):
@@ -42,7 +46,7 @@ class Side(ABC):
 
     def __init__(self, scaled: Scaled) -> None:
         self.A, self.b, self.c = scaled.units.A, scaled.units.b, scaled.units.c
-        self.cone, self.row_space = scaled.cone, scaled.row_space
+        self.cone, self.row_space, self.units = scaled.cone, scaled.row_space, scaled.units
 
     @abstractmethod
     def guesses(self) -> Iterator[Vector]:
@@ -62,21 +66,18 @@ class Side(ABC):
     @abstractmethod
     def exposing(self, null: Vector, multipliers: Vector) -> Exposing: ...
 
-    def find_interior(self, budget: Budget) -> Vector | Exposing:
+    def search(self, budget: Budget) -> Iterator[Vector | Exposing]:
+        """An interior point, or what each solver offers in its place, in the program's own units."""
+        unit = self.units.primal_unit if self.name == "primal" else self.units.dual_unit
         for point in self.guesses():
             if self.is_interior(point):
-                return point
-        best = Exposing(np.zeros(0), np.inf)
+                yield point * unit
         for null, multipliers in _separations(self.homogeneous(), self.cone * orthant(1), budget):
             found = self.candidate(null, multipliers)
             if found is not None and self.is_interior(found):
-                return found
-            best = min(best, self.exposing(null, multipliers), key=lambda proof: proof.residual)
-            if best.residual <= _CONVINCING:
-                break
-        if best.residual > _ACCEPTED:
-            raise NumericalError(f"could not decide whether the {self.name} side has an interior")
-        return best
+                yield found * unit
+            else:
+                yield self.exposing(null, multipliers)
 
 
 class PrimalSide(Side):
@@ -101,7 +102,12 @@ class PrimalSide(Side):
         return bool(self.cone.depth(point) > margin)
 
     def exposing(self, null: Vector, multipliers: Vector) -> Exposing:
-        return _exposing(self.cone.dual(), self.A.T @ multipliers, float(self.b @ multipliers))
+        vector, gain = self.A.T @ multipliers, -float(self.b @ multipliers)
+        ray, residual = (
+            -multipliers * self.units.dual_unit,
+            _residual(self.cone.dual(), vector, gain),
+        )
+        return Exposing(self.name, vector * self.units.slack_unit, ray, residual, gain)
 
     def _correction(self, x: Vector) -> Vector:
         return self.row_space.min_norm_solution(self.b - self.A @ x)
@@ -127,15 +133,13 @@ class DualSide(Side):
 
     def exposing(self, null: Vector, multipliers: Vector) -> Exposing:
         d = self.row_space.project_on_null(null[:-1])
-        return _exposing(self.cone, d, float(self.c @ d))
+        ray, gain = d * self.units.primal_unit, -float(self.c @ d)
+        return Exposing(self.name, ray, ray, _residual(self.cone, d, gain), gain)
 
 
-def _exposing(cone: ConeProduct, vector: Vector, product: float) -> Exposing:
-    """`product` is the vector's inner product with every feasible point."""
+def _residual(cone: ConeProduct, vector: Vector, gain: float) -> float:
     length = float(np.linalg.norm(vector))
-    if length == 0:
-        return Exposing(vector, np.inf)
-    return Exposing(vector / length, max(outside(cone, vector), abs(product)) / length)
+    return max(outside(cone, vector), abs(gain)) / length if length else np.inf
 
 
 def _separations(M: Sparse, cone: ConeProduct, budget: Budget) -> Iterator[tuple[Vector, Vector]]:

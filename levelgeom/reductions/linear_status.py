@@ -49,7 +49,7 @@ def directions(lp: LinearProgram, length: float = np.inf) -> LinearProgram:
 def _in_units(lp: LinearProgram) -> tuple[LinearProgram, Vector, Vector, float]:
     """The LP scaled by powers of two, which is exact, and the units of x, y and the objective."""
     units = equilibrate(lp.A, np.zeros(lp.b.size), lp.c)
-    objective_unit = float(units.primal_unit[0] * units.slack_unit[0]) if lp.c.size else 1.0
+    objective_unit = units.objective_unit
     b = lp.b * units.dual_unit / objective_unit
     scaled = LinearProgram(
         units.A, b, units.c, lp.lower / units.primal_unit, lp.upper / units.primal_unit

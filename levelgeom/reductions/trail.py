@@ -51,10 +51,11 @@ class Trail:
     def found_optimum(self, minimised: float) -> None:
         self.objective = self.equations.labels.model.stated_objective(minimised)
 
-    def note_ties(self, vertex: Vertex) -> None:
-        labels, n = self.equations.labels, vertex.x.size
-        names = labels.column_names(np.flatnonzero(vertex.tied[:n]))
-        if names := names + labels.row_names(np.flatnonzero(vertex.tied[n:])):
+    def note_ties(self, *vertices: Vertex) -> None:
+        labels, n = self.equations.labels, self.equations.c.size
+        tied = np.any([vertex.tied for vertex in vertices], axis=0)
+        names = labels.column_names(np.flatnonzero(tied[:n]))
+        if names := names + labels.row_names(np.flatnonzero(tied[n:])):
             self.notices += (
                 f"differences no larger than the data's rounding count as ties, at {listed(names)}",
             )

@@ -5,9 +5,20 @@ They are usually idle, so a first solve leaves them out. A wrong guess costs onl
 
 import numpy as np
 
+from levelgeom.reductions.equilibration import equilibrate
+from levelgeom.reductions.form import Form
 from rpdhg.arrays import Vector
 
 _GAP = 1e4
+
+
+def ordinary_reach(form: Form) -> Vector:
+    """For each column, how far below 0 its floor can be without being wide."""
+    if not np.any(form.floor < 0):
+        return np.full(form.c.size, np.inf)
+    units = equilibrate(form.A, np.zeros(form.b.size), form.c)
+    b, floor = form.b * units.dual_unit / units.objective_unit, form.floor / units.primal_unit
+    return widest_ordinary(np.concatenate([b, np.maximum(floor, 0)]), floor) * units.primal_unit
 
 
 def widest_ordinary(forced: Vector, allowed: Vector) -> float:
