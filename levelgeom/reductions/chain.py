@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from levelgeom.admission import admit
 from levelgeom.budget import Budget
 from levelgeom.errors import NUMERICAL_ERRORS, NumericalError, OutOfTimeError
 from levelgeom.instance import Instance, PrimalDual
@@ -29,6 +30,10 @@ def reduce(model: Model, budget: Budget | None = None, *, solve: bool = True) ->
     if crossed := crossed_bounds(model):
         return Reduced("unbounded" if model.dualised else "infeasible", cause=crossed)
     budget = budget or Budget()
+    try:
+        admit(model, budget)
+    except OutOfTimeError as error:
+        return Reduced("limit", cause=str(error))
     form, trail = Trail.begun(model)
     try:
         if form.curved:
@@ -41,7 +46,7 @@ def reduce(model: Model, budget: Budget | None = None, *, solve: bool = True) ->
         reduced = Reduced("limit", trail.objective, cause=str(error))
     except NUMERICAL_ERRORS as error:
         reduced = Reduced("numerical_failure", trail.objective, cause=str(error))
-    return replace(reduced, notices=trail.notices)
+    return replace(reduced, notices=trail.notices, blurred=trail.blurred)
 
 
 def _reduce_linear(start: Form, trail: Trail, budget: Budget) -> Reduced:

@@ -11,7 +11,7 @@ from levelgeom.errors import NumericalError
 from levelgeom.instance import Instance, PrimalDual
 from levelgeom.model import Model
 from levelgeom.reductions.conic_program import block_starts, require_room
-from levelgeom.reductions.conic_status import ACCURATE, ConicOptimum, solve_conic
+from levelgeom.reductions.conic_status import ConicOptimum, solve_conic
 from levelgeom.reductions.form import Form, Labels
 from levelgeom.reductions.interior import Exposing
 from levelgeom.reductions.linear_status import directions, solve_lp
@@ -24,6 +24,8 @@ from rpdhg.program import GeneralProgram
 
 # A wide bound is first moved in to this multiple of the other data, and then out by steps.
 _FIRST_REACH, _WIDENING = 64.0, 4096.0
+# The relative error of an objective beyond which it gets a notice.
+_UNREMARKED = 1e-6
 
 
 def reduce_conic(start: Form, trail: Trail, budget: Budget, solve: bool) -> Reduced:
@@ -51,7 +53,7 @@ def reduce_conic(start: Form, trail: Trail, budget: Budget, solve: bool) -> Redu
     if isinstance(found, NoOptimum):
         return _verdict(found, repaired.own_labels, budget)
     trail.found_optimum(found.objective)
-    if found.error > ACCURATE * abs(found.objective) and repaired.c.any():
+    if found.error > _UNREMARKED * abs(found.objective) and repaired.c.any():
         trail.notices += (f"the objective is known only to within {found.error:.1g}",)
 
     def in_instance(pair: PrimalDual) -> PrimalDual:

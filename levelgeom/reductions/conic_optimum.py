@@ -66,7 +66,7 @@ def judged(
         below = _first_order(scaled, cone.dual(), s, x, c)
     else:
         inner = inner_y / units.dual_unit
-        below = abs(_share(cone.dual(), s, c - A.T @ inner) * (b @ (inner - y)))
+        below = abs(_share(cone.dual(), s, c - A.T @ inner) * float(b @ (inner - y)))
     error = max(above, abs(c @ x - b @ y) + below) * units.objective_unit
     pair = units.back(pair)
     objective, lost = _on_the_model(stand_in.form, stand_in.program, stand_in.in_form(pair), pair)
@@ -78,7 +78,7 @@ def _largest(vector: Vector) -> float:
 
 
 def _share(cone: ConeProduct, point: Vector, inner: Vector) -> float:
-    """How much of the way to an interior point brings a point into the cone, within a factor of 2."""
+    """The share of the way to `inner` that brings a point into the cone, rounded up."""
     enough, too_little = 0, 64
     while too_little - enough > 1:
         power = (enough + too_little) // 2
@@ -102,7 +102,7 @@ def _first_order(
 def _on_the_model(
     form: Form, program: Form, whole: PrimalDual, pair: PrimalDual
 ) -> tuple[float, float]:
-    """The objective on the form before elimination, and what its rows and columns leave in doubt."""
+    """The objective before any elimination, and what the rows and columns leave in doubt."""
     x, y, s = whole
     objective = float(form.c @ x) + form.constant
     rows = np.abs(y) @ np.abs(form.A @ x - form.b)
@@ -116,7 +116,7 @@ def suited_units(axes: Axes, scaled: Scaled, candidate: Candidate) -> tuple[Vect
     """The least change of units after which no axis of x or s, nor the objective, is above 1."""
     units, (x, _, s) = scaled.units, candidate.pair
     error = candidate.error if np.isfinite(candidate.error) else 0.0
-    size = max(abs(candidate.objective), min(error, abs(x @ s)), 1e-4 * units.objective_unit)
+    size = max(abs(candidate.objective), min(error, abs(float(x @ s))), 1e-4 * units.objective_unit)
     least = np.abs(axes.primal(x))
     most = size / np.maximum(np.abs(axes.dual(s)), 1e-100 * size)
     unit = np.where(least < most, np.clip(units.primal_unit, least, most), np.sqrt(least * most))

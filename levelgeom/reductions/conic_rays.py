@@ -128,4 +128,6 @@ def _is_inside(
     # An axis that vanishes with all that hangs on it can be refilled, to test the rest.
     filled = np.where(zero & axes.is_axis, axes.of_block(ray), ray)
     depths = cone_product(cone).depths(from_axes(filled))
-    return bool(np.all((depths > margin) | on_flat_face | (axes.of_block(1.0 * ~zero) == 0)))
+    return bool(
+        np.all((depths > margin) | on_flat_face | (axes.of_block(np.where(zero, 0.0, 1.0)) == 0))
+    )

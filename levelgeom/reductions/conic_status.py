@@ -22,7 +22,7 @@ from levelgeom.reductions.stand_in import StandIn, units_of
 from rpdhg.arrays import Vector
 
 # The relative error at which an optimum needs no second attempt, and beyond which it is none.
-ACCURATE, _ACCEPTED = 5e-7, 1e-4
+_ACCURATE, _ACCEPTED = 5e-7, 1e-4
 # An optimum near 0 has no relative error. The same two shares of the data's own unit:
 _ACCURATE_ZERO, _ACCEPTED_ZERO = 1e-8, 1e-6
 # The residual at which a unit certificate needs no second attempt, and beyond which it is none.
@@ -165,7 +165,7 @@ class _Search:
         if candidate is None:
             return False
         size, error = abs(candidate.objective), candidate.error
-        return error <= ACCURATE * size or max(error, size / 2) <= _ACCURATE_ZERO * min(
+        return error <= _ACCURATE * size or max(error, size / 2) <= _ACCURATE_ZERO * min(
             self._unit, 1
         )
 

@@ -67,7 +67,7 @@ class Side(ABC):
     def exposing(self, null: Vector, multipliers: Vector) -> Exposing: ...
 
     def search(self, budget: Budget) -> Iterator[Vector | Exposing]:
-        """An interior point, or what each solver offers in its place, in the program's own units."""
+        """An interior point, or what each solver offers instead, in the program's own units."""
         unit = self.units.primal_unit if self.name == "primal" else self.units.dual_unit
         for point in self.guesses():
             if self.is_interior(point):

@@ -32,7 +32,8 @@ class Reduced:
     """`cause` is one line that explains any status but "ok".
 
     `objective` is the optimum in the file's own terms, where it is known. `instance` is given
-    with "ok", and with "no_interior" unless the reductions left nothing.
+    with "ok", and with "no_interior" unless the reductions left nothing. `blurred` says why
+    the instance's b has lost the model's digits, if it has: only its `anchor` then keeps them.
     """
 
     status: Status
@@ -41,6 +42,7 @@ class Reduced:
     cause: str | None = None
     obstruction: Obstruction | None = None
     notices: tuple[str, ...] = ()
+    blurred: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

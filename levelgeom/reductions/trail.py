@@ -15,6 +15,7 @@ from levelgeom.reductions.projection import project_cost
 from levelgeom.reductions.slacks import Equations, add_slacks
 from levelgeom.reductions.slater import Repair, apply_repair
 from levelgeom.reductions.way_back import WayBack
+from levelgeom.reductions.wide_bounds import blurring_columns
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Trail:
     proof: dict[str, np.ndarray] = field(default_factory=dict)
     objective: float | None = None
     notices: tuple[str, ...] = ()
+    blurred: str | None = None
 
     @classmethod
     def begun(cls, model: Model) -> tuple[Form, "Trail"]:
@@ -44,6 +46,12 @@ class Trail:
 
     def instance(self, form: Form) -> Instance:
         """The instance of a form without free variables."""
+        if names := form.column_names(blurring_columns(form)):
+            self.blurred = (
+                f"shifting the wide bounds of {listed(names)} to 0 rounds away the model's other "
+                "digits, so a run of the paper's method cannot be trusted; remove idle bounds"
+            )
+            self.notices += (self.blurred,)
         shifted, step = shift_floors(form)
         instance = project_cost(shifted, [*self.steps, step], self.done)
         return replace(instance, slater_proof=self.proof, anchor=Anchor(0.0 - form.floor, form.b))

@@ -7,9 +7,11 @@ import numpy as np
 
 from levelgeom.reductions.equilibration import equilibrate
 from levelgeom.reductions.form import Form
-from rpdhg.arrays import Vector
+from rpdhg.arrays import Mask, Vector
 
 _GAP = 1e4
+# Beyond this multiple of the other data, a shift leaves them fewer than six digits.
+_BLURRING = 1e10
 
 
 def ordinary_reach(form: Form) -> Vector:
@@ -19,6 +21,12 @@ def ordinary_reach(form: Form) -> Vector:
     units = equilibrate(form.A, np.zeros(form.b.size), form.c)
     b, floor = form.b * units.dual_unit / units.objective_unit, form.floor / units.primal_unit
     return widest_ordinary(np.concatenate([b, np.maximum(floor, 0)]), floor) * units.primal_unit
+
+
+def blurring_columns(form: Form) -> Mask:
+    """Those whose shift would spoil b. A slack with no cost spoils only a row that is idle."""
+    is_slack = (np.bincount(form.A.indices, minlength=form.c.size) <= 1) & (form.c == 0)
+    return ~is_slack & (form.floor < -_BLURRING * ordinary_reach(form))
 
 
 def widest_ordinary(forced: Vector, allowed: Vector) -> float:
