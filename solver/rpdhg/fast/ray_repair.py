@@ -1,10 +1,12 @@
 """From an approximate ray to one in its cone. Nothing here is trusted: `rays` tests the result."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import LinearOperator, lsqr
 
-from rpdhg.arrays import Mask, Vector
+from rpdhg.arrays import Mask, Sparse, Vector
 from rpdhg.fast.ray_cone import RayCone, face
 from rpdhg.program import GeneralProgram
 
@@ -14,7 +16,7 @@ LSQR_STEPS = 2000
 CANCELLED = 1e-7
 
 
-def projected(cone: RayCone, z: Vector, zeros: Mask) -> Vector:
+def projected(cone: RayCone, z: Vector, zeros: Mask, is_late: Callable[[], bool]) -> Vector:
     """z with the least relative change that cancels `zeros`, and each sum with a wrong sign."""
     size, forced = cone.size, zeros[cone.size :]
     z = np.where(zeros[:size], 0.0, np.clip(z, cone.lower[:size], cone.upper[:size]))
@@ -22,16 +24,32 @@ def projected(cone: RayCone, z: Vector, zeros: Mask) -> Vector:
     for _ in range(ROUNDS):
         w, terms = cone.lift(z)
         wrong = cone.wrong_signs(w)[size:] | (forced & (w[size:] != 0.0))
-        if not wrong.any():
+        if not wrong.any() or is_late():
             break
         tight = wrong | ((signed | forced) & (w[size:] == 0.0))
         lines = np.flatnonzero(tight & (terms[size:] > 0.0))
         weights = 1.0 / terms[size:][lines]
         shares = sp.diags_array(weights) @ cone.matrix[lines] @ sp.diags_array(z)
         miss = weights * w[size:][lines]
-        change = lsqr(shares, -miss, atol=1e-12, btol=1e-10, conlim=1e14, iter_lim=LSQR_STEPS)[0]
+        change = _least_change(sp.csr_array(shares), -miss, is_late)
         z = np.where(1.0 + change < CANCELLED, 0.0, z + z * change)
     return z
+
+
+def _least_change(matrix: Sparse, target: Vector, is_late: Callable[[], bool]) -> Vector:
+    transpose = matrix.T
+
+    def product(v: Vector) -> Vector:
+        # LSQR has no other way to be stopped.
+        if is_late():
+            raise TimeoutError
+        return matrix @ v
+
+    operator = LinearOperator(matrix.shape, product, lambda u: transpose @ u, dtype=float)
+    try:
+        return lsqr(operator, target, atol=1e-12, btol=1e-10, conlim=1e14, iter_lim=LSQR_STEPS)[0]
+    except TimeoutError:
+        return np.zeros(matrix.shape[1])
 
 
 def off_faces(cone: RayCone, z: Vector, noise: float) -> Mask:

@@ -56,28 +56,29 @@ def hints_at_descent(checks: Checks, candidate: Vector, units: Pair) -> bool:
 class Rays:
     """Farkas rays y, for which yᵀAx is too small at every x within its bounds, or else directions
     that leave no bound or cone and lower the objective.
-
-    `feasible_point` gives a point that is near to feasible for a program.
     """
 
-    def __init__(
-        self,
-        checks: Checks,
-        units: Pair,
-        farkas: bool,
-        feasible_point: Callable[[GeneralProgram], Vector],
-    ) -> None:
+    def __init__(self, checks: Checks, units: Pair, farkas: bool) -> None:
         self._checks, self._units, self._farkas = checks, units, farkas
-        self._feasible_point = feasible_point
 
     def candidates(self, point: Vector) -> list[Vector]:
         """The versions of the point, from the least noisy on, that are close to being rays."""
         return list(filter(self._is_near, self._cleaned(point)))[::-1]
 
-    def repaired(self, candidates: list[Vector]) -> Vector | None:
-        """A ray near one of the candidates that proves its claim, if one is found."""
-        repairs = chain(*map(self._projections, candidates), self._deepenings(candidates[0]))
-        return next(filter(self.proves, repairs), None)
+    def repaired(
+        self,
+        candidates: list[Vector],
+        nearly_solve: Callable[[GeneralProgram], Vector],
+        is_late: Callable[[], bool],
+    ) -> Vector | None:
+        """A ray near one of the candidates that proves its claim, if one is found in time."""
+        starts = chain(*map(self._starts, candidates), self._deepened(candidates[0], nearly_solve))
+        for start, zeros in starts:
+            if self.proves(ray := projected(self._cone, start, zeros, is_late)):
+                return ray
+            if is_late():
+                break
+        return None
 
     def proves(self, z: Vector) -> bool:
         cone = self._cone
@@ -102,20 +103,21 @@ class Rays:
             return False
         return self._gains(z, np.where(abs(nearest) <= NEAR * terms, 0.0, nearest), terms)
 
-    def _projections(self, z: Vector) -> Iterator[Vector]:
-        yield z
+    def _starts(self, z: Vector) -> Iterator[tuple[Vector, Mask]]:
+        """z, with each choice of the entries that its projection is to cancel."""
         w, terms = self._cone.lift(z)
         for zeros in self._faces(z):
-            yield projected(self._cone, z, zeros)
+            yield z, zeros
             # A wide bound turns the least remainder of a sum into a loss.
-            yield projected(self._cone, z, zeros | (abs(w) < NEAR * terms))
+            yield z, zeros | (abs(w) < NEAR * terms)
 
-    def _deepenings(self, z: Vector) -> Iterator[Vector]:
+    def _deepened(
+        self, z: Vector, nearly_solve: Callable[[GeneralProgram], Vector]
+    ) -> Iterator[tuple[Vector, Mask]]:
         w = self._cone.lift(z)[0]
         if any(w[block.span].any() for block in self._cone.blocks):
             for depth, zeros in product(DEPTHS, self._faces(z)):
-                change = self._feasible_point(deepening(self._cone, z, zeros, depth))
-                yield projected(self._cone, z + change, zeros)
+                yield z + nearly_solve(deepening(self._cone, z, zeros, depth)), zeros
 
     def _faces(self, z: Vector) -> list[Mask]:
         wide, narrow = (off_faces(self._cone, z, noise) for noise in FACE_NOISE_LEVELS)

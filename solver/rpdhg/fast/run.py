@@ -12,33 +12,23 @@ from typing import Any
 
 import numpy as np
 
-from rpdhg.arrays import Vector
 from rpdhg.fast import rules
 from rpdhg.fast.conflicts import Conflicts
 from rpdhg.fast.engine import Engine, Pair
 from rpdhg.fast.optimality import flaw, objective_tolerance
-from rpdhg.fast.ray_programs import least_violation, steepest_descent
-from rpdhg.fast.rays import Rays, hints_at_descent, hints_at_farkas
+from rpdhg.fast.ray_search import RaySearch
 from rpdhg.fast.result import Checkpoint, FastResult, Limit, Solution, Status
-from rpdhg.fast.sets import dot
 from rpdhg.fast.walk import Allowance, Walk
 from rpdhg.program import GeneralProgram
 
 # The first review waits for this much work, in matrix entries, so that it is a small part of it.
 FIRST_REVIEW_WORK = 2e6
 REVIEW_GROWTH = 1.5
-# The weight runs off, up or down, when y or x grows without end. This much of it, in logarithm,
-# starts a search for a ray.
-SUSPECT_DRIFT = 15.0
-# A search that has solved its program this well and found no ray is given up.
-SEARCH_TARGET = 1e-14
 # While the KKT error is met and the point is no optimum, it is checked at this growth of the count.
 CHECK_GROWTH = 1.05
 # With no limit to end it, a run that came close to a status but cannot prove it is given up at this
 # multiple of that count, or at these steps.
 PATIENCE, LEAST_PATIENCE = 100, 1_000_000
-# Moving a ray into its cones may take as many steps as the main walk has had, or these.
-LEAST_DEEPENING = 2000
 # The dense search for a conflict may take as much work as the steps did, within these limits.
 LEAST_DENSE_WORK, MOST_DENSE_WORK = 1e6, 1e9
 
@@ -56,14 +46,13 @@ class Run:
     ) -> None:
         self.program, self.new_engine, self.eps = program, new_engine, eps
         self.allowance, self.progress = allowance, progress
-        self._engines = ExitStack()
-        self._searches: dict[Status, Walk] = {}
-        self._next_repair: dict[Status, float] = {}
 
     def finish(self) -> FastResult:
         """Iterate until a status is proved or a limit is reached. `seconds` is left at 0."""
-        with self._engines:
-            self.walk = self._start(self.program, self.eps, self.progress)
+        with ExitStack() as engines:
+            engine = engines.enter_context(closing(self.new_engine(self.program)))
+            self.walk = Walk(self.program, engine, self.eps, self.allowance, self.progress)
+            self._rays = RaySearch(self.walk, self.new_engine, engines)
             result = self._iterate()
         if result.status != "unbounded":
             return result
@@ -90,22 +79,21 @@ class Run:
                 if isinstance(verdict := self._judge(walk.checks.solution(point)), FastResult):
                     return verdict
                 walk.state[rules.TARGET] = min(walk.state[rules.TARGET], walk.error / 2) or -1.0
-            came_close = walk.state[rules.BEST_ERROR] <= self.eps or self._next_repair
-            if came_close and self.allowance.is_endless:
+            met_eps = walk.state[rules.BEST_ERROR] <= self.eps
+            if (met_eps or self._rays.came_close) and self.allowance.is_endless:
                 give_up = min(give_up, max(PATIENCE * walk.iterations, LEAST_PATIENCE))
             if limit or walk.iterations >= give_up:
                 return self._unfinished(limit)
-            if walk.state[rules.BEST_ERROR] <= self.eps:
+            if met_eps:
                 check = CHECK_GROWTH * walk.iterations + 1
             if walk.iterations >= review:
-                if walk.error <= self.eps and isinstance(
-                    found := self._conflict(point), FastResult
-                ):
+                found = self._conflict(point) if walk.error <= self.eps else None
+                if isinstance(found, FastResult):
                     return found
                 # In place, to spare memory: `before` is not needed again.
                 travel = Pair(*map(np.subtract, point, before, before)) if before else point
-                if result := self._look_for_rays(travel):
-                    return result
+                if proof := self._rays.review(travel):
+                    return self._result(proof.status, ray=proof.ray)
                 before, review = point, int(REVIEW_GROWTH * walk.iterations)
                 del travel
 
@@ -129,7 +117,7 @@ class Run:
         cause = None
         if solution.error <= self.eps:
             cause = f"the best point meets eps but is no optimum: {verdict}"
-        elif self._next_repair:
+        elif self._rays.came_close:
             cause = "a ray was found only approximately: there is no optimum, or it is far out"
         if limit:
             cause = cause and f"a limit was reached, and {cause}"
@@ -152,75 +140,9 @@ class Run:
             status, found = "unbounded", conflicts.among_costs(point.y)
         if found is None:
             return None
-        if (ray := self._ray(status, found)) is not None:
-            return self._result(status, ray=ray)
+        if proof := self._rays.prove(status, found):
+            return self._result(status, ray=proof.ray)
         return "its constraints, or the signs of its reduced costs, are in conflict"
-
-    def _look_for_rays(self, travel: Pair) -> FastResult | None:
-        checks, units, drift = (
-            self.walk.checks,
-            self.walk.units,
-            self.walk.state[rules.WEIGHT_DRIFT],
-        )
-        suspicions: dict[Status, bool] = {
-            "infeasible": drift > SUSPECT_DRIFT or hints_at_farkas(checks, travel.y, units),
-            "unbounded": drift < -SUSPECT_DRIFT or hints_at_descent(checks, travel.x, units),
-        }
-        for status in (status for status, suspected in suspicions.items() if suspected):
-            ray = self._ray_along(status, travel)
-            if ray is not None or (ray := self._search(status)) is not None:
-                return self._result(status, ray=ray)
-        return None
-
-    def _search(self, status: Status) -> Vector | None:
-        """Let the search for one kind of ray catch up with the main walk."""
-        if status not in self._searches:
-            build = least_violation if status == "infeasible" else steepest_descent
-            self._searches[status] = self._start(
-                build(self.program, self.walk.units), SEARCH_TARGET
-            )
-        search = self._searches[status]
-        while search.iterations < (goal := self._share(search)) and not search.state[rules.HALT]:
-            search.advance_to(min(goal, 128 + int(REVIEW_GROWTH * search.iterations)))
-            ray = self._ray_along(status, search.engine.point())
-            if ray is not None or self.allowance.reached():
-                return ray
-        return None
-
-    def _share(self, search: Walk) -> int:
-        """As many steps as the main walk has had, and more once a ray is all but certain."""
-        optimum = abs(dot(search.checks.program.c, search.engine.point().x))
-        certain = search.iterations and search.error < 1e-2 * min(optimum, 0.1)
-        return self.walk.iterations * (16 if certain else 1)
-
-    def _ray_along(self, status: Status, point: Pair) -> Vector | None:
-        # Repairs are dear, and a feasible program can have candidates for ever.
-        if self.allowance.iterations < self._next_repair.get(status, 0):
-            return None
-        return self._ray(status, point.y if status == "infeasible" else point.x)
-
-    def _ray(self, status: Status, near: Vector) -> Vector | None:
-        rays = Rays(self.walk.checks, self.walk.units, status == "infeasible", self._nearly_solve)
-        if not (candidates := rays.candidates(near)):
-            return None
-        ray = rays.repaired(candidates)
-        self._next_repair[status] = REVIEW_GROWTH * self.allowance.iterations
-        return ray
-
-    def _nearly_solve(self, program: GeneralProgram) -> Vector:
-        with closing(self.new_engine(program)) as engine:
-            walk = Walk(program, engine, SEARCH_TARGET, self.allowance)
-            walk.advance_to(max(LEAST_DEEPENING, self.walk.iterations))
-            return engine.best().x
-
-    def _start(
-        self,
-        program: GeneralProgram,
-        target: float,
-        progress: Callable[[Checkpoint], None] | None = None,
-    ) -> Walk:
-        engine = self._engines.enter_context(closing(self.new_engine(program)))
-        return Walk(program, engine, target, self.allowance, progress)
 
     def _result(self, status: Status, solution: Solution | None = None, **found: Any) -> FastResult:
         restarts, history = int(self.walk.state[rules.RESTARTS]), tuple(self.walk.history)

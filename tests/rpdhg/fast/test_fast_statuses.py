@@ -157,5 +157,5 @@ def test_noise_on_a_ray_of_objective_zero_proves_nothing():
     corner = conic(Semidefinite(2), [[1, 0, 0], [0, 0, 1]], [0, 1], [0, 0, 0])
     flat = lp([[1, -1, 1], [-1, 1, 0]], [0, 0, -1], [1, 0])
     units = Pair(np.ones(3), np.ones(2))
-    assert not Rays(Checks(corner), units, True, None).proves(np.array([-1, 1e-13]))
-    assert not Rays(Checks(flat), units, False, None).proves(np.array([1, 1, 1e-13]))
+    assert not Rays(Checks(corner), units, True).proves(np.array([-1, 1e-13]))
+    assert not Rays(Checks(flat), units, False).proves(np.array([1, 1, 1e-13]))
