@@ -56,7 +56,10 @@ def kkt_gains(instance: Instance) -> KktGains:
     of_rows = _selection(plain.row_origins, ("row", "row_bound"), m)
     overshoots = _selection(plain.row_origins, ("variable_bound",), n)
     primal = _norm(residuals, of_rows + size @ overshoots)
-    primal_objective = residuals.T @ (overshoots.T @ np.abs(model.c))
+    # Off the equations, the model's cost also has the part that the instance's projection removed.
+    primal_objective = most * np.abs(plain.sparse_cost) + residuals.T @ (
+        overshoots.T @ np.abs(model.c)
+    )
 
     # From the instance's dual infeasibility, to that of each kind of column.
     def columns(count: int, *kinds: str) -> Sparse:

@@ -62,6 +62,8 @@ def test_a_solution_has_the_error_that_was_asked_for(seed):
 
 
 MODELS = [
+    # Nearly all of this cost lies along the row, where the instance has none.
+    linear_model([[1, 1, 1]], [1000, 1001, 1002], [1], constant=-1000),
     *(general_lp(seed) for seed in range(24)),
     *(random_lp(kind, 1) for kind in ("dependent", "no_primal_interior", "no_dual_interior")),
     *(examples.EXAMPLES[name]() for name in ("portfolio", "max_cut", "entropy")),
