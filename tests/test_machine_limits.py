@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from levelgeom import memory
+import levelgeom
+from levelgeom import admission, memory
 from levelgeom.admission import admit
 from levelgeom.budget import Budget
 from levelgeom.errors import InputError, OutOfTimeError
@@ -73,3 +74,17 @@ def test_a_large_model_is_turned_away_for_memory(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 2 * 10**9)
     with pytest.raises(InputError, match="too large"):
         admit(of_size(20_000_000), Budget())
+
+
+@pytest.mark.parametrize(
+    ("job", "options"),
+    [
+        *((job, {}) for job in ("measure", "analyze", "explain", "improve", "forecast", "solve")),
+        ("solve", {"method": "fast"}),
+    ],
+)
+def test_no_job_begins_what_its_time_cannot_cover(job, options, monkeypatch):
+    monkeypatch.setattr(admission, "_ALWAYS_BEGINS", 0)
+    monkeypatch.setattr(admission, "_SECONDS_EACH", 1e3)
+    result = getattr(levelgeom, job)("production", time_limit=60, **options)
+    assert result.status == "limit" and result.cause.startswith("not begun")
