@@ -7,7 +7,7 @@ import numpy as np
 
 from levelgeom.bounds import shape_ratio
 from levelgeom.budget import Budget
-from levelgeom.errors import OutOfTimeError
+from levelgeom.errors import NUMERICAL_ERRORS, OutOfTimeError
 from levelgeom.instance import Instance
 from levelgeom.measures.level_set import LevelSet, deepest_point
 from levelgeom.measures.results import Level, Measures
@@ -21,6 +21,7 @@ _ASCENT_STEPS = 3
 _MOST_SECONDS = 10.0
 
 
+@np.errstate(all="ignore")
 def cast_shadow(instance: Instance, measures: Measures, budget: Budget) -> Shadow | None:
     """The projection of the middle level set of those measured; None if it could not be had."""
     from levelgeom.measures.sweep import geometry_of
@@ -36,7 +37,9 @@ def cast_shadow(instance: Instance, measures: Measures, budget: Budget) -> Shado
         budget.check("projecting a level set")
         level_set = geometry_of(instance, budget).level_set(level.delta)
         return _shadow(instance, level, level_set, budget)
-    except (OutOfTimeError, ArithmeticError):
+    except OutOfTimeError:
+        return None
+    except NUMERICAL_ERRORS:
         return None
 
 

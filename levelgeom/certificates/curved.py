@@ -12,6 +12,7 @@ from levelgeom.measures.bracket import UNKNOWN, Bracket
 from levelgeom.measures.curved.checks import LevelChecks
 from levelgeom.measures.curved.equations import Equations
 from levelgeom.measures.curved.separation import Separator, separation
+from levelgeom.measures.dependent_rows import checked_dependence
 from levelgeom.measures.findings import Findings
 from levelgeom.measures.results import Level
 from levelgeom.measures.transport import unknown_level
@@ -49,7 +50,9 @@ def _gather_level(work: "LevelWork") -> Arrays:
     return arrays
 
 
+@np.errstate(all="ignore")
 def recheck(instance: Instance, arrays: Arrays, deltas: Sequence[float]) -> Findings:
+    checked_dependence(instance)
     equations, outer = Equations(instance), None
     if stored := under("outer", arrays):
         outer = LevelChecks.at(equations, stored["origin"], float(stored["delta"]))

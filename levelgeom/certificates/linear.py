@@ -13,10 +13,13 @@ from levelgeom.certificates.diameter import diameter_bound, gather_diameter
 from levelgeom.instance import Instance
 from levelgeom.measures.bracket import UNKNOWN, Bracket
 from levelgeom.measures.delta_bar import check_delta_bar
+from levelgeom.measures.dependent_rows import checked_dependence
 from levelgeom.measures.findings import Findings
 from levelgeom.measures.linear.enclosure import Enclosure
 from levelgeom.measures.linear.optimal_set import witness as optimal
+from levelgeom.measures.linear.optimum import BasicSolutions, Optimum, is_optimal
 from levelgeom.measures.results import Level
+from levelgeom.measures.ties import DATA_ROUNDING
 from levelgeom.measures.transport import unknown_level
 from levelgeom.reductions.equilibration import equilibrate
 from rpdhg.arrays import Sparse, Vector
@@ -31,7 +34,8 @@ _BACKWARD_ERROR = 1e-10
 
 def gather(plan: "Plan") -> Arrays:
     geometry: Any = plan.geometry
-    arrays = {"origin": geometry.optimum.point}
+    optimum = geometry.optimum
+    arrays = {"origin": optimum.point, "basic": optimum.basic, "basic_rows": optimum.basic_rows}
     arrays |= _witness("min_norm", plan.min_norm.search) | _witness(
         "max_norm", plan.max_norm.search
     )
@@ -57,16 +61,22 @@ def _witness(name: str, search: object) -> Arrays:
     return {} if witness is None else prefixed(name, asdict(witness))
 
 
+@np.errstate(all="ignore")
 def recheck(instance: Instance, arrays: Arrays, deltas: Sequence[float]) -> Findings:
+    checked_dependence(instance)
     A, origin = sp.csr_array(instance.program.A[instance.independent_rows]), arrays["origin"]
-    _require_optimal(instance, origin)
+    optimum = _solved_again(instance, arrays)
+    if optimum is None:
+        _require_nearly_optimal(instance, origin)
     min_norm, max_norm = UNKNOWN, float(np.linalg.norm(origin))
     if stored := under("min_norm", arrays):
         min_norm = optimal.check_min_norm(A, origin, optimal.Witness(**stored))
     if stored := under("max_norm", arrays):
         max_norm = optimal.check_max_norm(A, origin, optimal.Witness(**stored))
-    data = instance.program.b[instance.independent_rows], instance.sparse_cost
-    delta_bar = check_delta_bar(A, origin, under("delta_bar", arrays), data)
+    if optimum is None:
+        delta_bar = UNKNOWN
+    else:
+        delta_bar = check_delta_bar(instance, optimum, under("delta_bar", arrays))
     levels = [_level(A, origin, d, under(f"level{k}", arrays)) for k, d in enumerate(deltas)]
     return Findings(
         min_norm=min_norm,
@@ -77,7 +87,19 @@ def recheck(instance: Instance, arrays: Arrays, deltas: Sequence[float]) -> Find
     )
 
 
-def _require_optimal(instance: Instance, origin: Vector) -> None:
+def _solved_again(instance: Instance, arrays: Arrays) -> Optimum | None:
+    """The vertex of the stored basis, which must be the origin. An early file may have no basis."""
+    basis = arrays if "basic" in arrays else under("delta_bar", arrays)
+    if not basis:
+        return None
+    found, residual = BasicSolutions(instance).at(basis["basic"] != 0, basis["basic_rows"] != 0)
+    allowed = _BACKWARD_ERROR * found.point + DATA_ROUNDING * found.terms
+    if not (is_optimal(found, residual) and np.all(abs(arrays["origin"] - found.point) <= allowed)):
+        raise RejectedError("its optimum is not feasible and optimal for this model")
+    return found
+
+
+def _require_nearly_optimal(instance: Instance, origin: Vector) -> None:
     """Feasible on both sides, and complementary."""
     rows, (x, s) = instance.independent_rows, np.split(origin, 2)
     if not (origin.min() >= 0 and x @ s == 0):

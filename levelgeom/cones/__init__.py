@@ -28,6 +28,8 @@ def cone_product(product: cones.Product) -> ConeProduct:
     """The geometry of a program's cone."""
     starts: dict[cones.Cone, list[int]] = defaultdict(list)
     for block in product.blocks():
+        if type(block.cone) not in FAMILIES:
+            raise TypeError(f"the geometry of {type(block.cone).__name__} is not known")
         # Every cone in one coordinate is the half-line.
         if isinstance(block.cone, cones.Nonnegative) or block.cone.size == 1:
             starts[_HALF_LINE] += range(block.start, block.start + block.cone.size)

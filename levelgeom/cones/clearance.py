@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from levelgeom.cones.base import dot
+from levelgeom.cones.base import Family, SymmetricFamily, dot
 from levelgeom.cones.exponential import ExponentialFamily
 from levelgeom.cones.product import ConeProduct, Part
 from rpdhg.arrays import Matrix, Vector
@@ -48,17 +48,25 @@ def _cheapest_corners(family: ExponentialFamily, z: Matrix) -> _Corners:
     return _Corners(points, normals)
 
 
+def as_exponential(family: Family) -> ExponentialFamily | None:
+    """None for a symmetric family. The proofs know these two kinds, and refuse any other."""
+    if isinstance(family, ExponentialFamily):
+        return family
+    if isinstance(family, SymmetricFamily):
+        return None
+    raise TypeError(f"{type(family).__name__} is neither symmetric nor exponential")
+
+
 def is_symmetric(cone: ConeProduct) -> bool:
-    return not any(isinstance(part.family, ExponentialFamily) for part in cone.parts)
+    return sum(as_exponential(part.family) is not None for part in cone.parts) == 0
 
 
 def clearance_shift(cone: ConeProduct, z: Vector) -> Vector:
     """A point at depth 1 that nearly minimises zᵀe, for z in the dual cone."""
 
     def blocks(part: Part) -> Matrix:
-        family = part.family
-        if not isinstance(family, ExponentialFamily):
-            return family.centre()
+        if (family := as_exponential(part.family)) is None:
+            return part.family.centre()
         points = _cheapest_corners(family, part.take(z)).points
         return points / family.depth(points)[:, None]
 
@@ -69,9 +77,9 @@ def clearance_price(cone: ConeProduct, z: Vector) -> float:
     """A lower bound on zᵀv over the points v at depth 1 or more, for z in the dual cone."""
     price = 0.0
     for part in cone.parts:
-        family, blocks = part.family, part.take(z)
-        if not isinstance(family, ExponentialFamily):
-            price += float(dot(family.centre(), blocks).sum())
+        family, blocks = as_exponential(part.family), part.take(z)
+        if family is None:
+            price += float(dot(part.family.centre(), blocks).sum())
             continue
         # z is its own length times a unit normal, and it may also be a sum of three of them.
         normals = _cheapest_corners(family, blocks).normals

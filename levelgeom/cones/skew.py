@@ -6,6 +6,8 @@ Between two eigenvectors of λ with eigenvalues a and b, the form has the weight
 import numpy as np
 
 from levelgeom.cones.base import BlockMap, Scaling, dot
+from levelgeom.cones.exponential import ExponentialFamily
+from levelgeom.cones.nonnegative import NonnegativeFamily
 from levelgeom.cones.product import ProductMap, ProductScaling
 from levelgeom.cones.second_order import LARGEST_DENSE_BLOCK, SecondOrderFamily
 from levelgeom.cones.semidefinite import SemidefiniteFamily
@@ -24,7 +26,9 @@ def _root(scaling: Scaling) -> BlockMap:
     if isinstance(cone, SemidefiniteFamily):
         values = point[:, cone.rows == cone.columns]
         return _Weights(_root_weight(values[:, cone.rows] / values[:, cone.columns]))
-    return _Weights(np.ones_like(point))
+    if isinstance(cone, NonnegativeFamily | ExponentialFamily):
+        return _Weights(np.ones_like(point))
+    raise TypeError(f"the eigenvalues of {type(cone).__name__} are not known")
 
 
 def _root_weight(ratio: Matrix) -> Matrix:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from levelgeom.errors import NumericalError
+from levelgeom.errors import NumericalError, ProofConflict
 
 
 @dataclass(frozen=True)
@@ -16,9 +16,11 @@ class Bracket:
     def __post_init__(self) -> None:
         object.__setattr__(self, "lower", float(self.lower))
         object.__setattr__(self, "upper", float(self.upper))
+        if math.isnan(self.lower) or math.isnan(self.upper):
+            raise NumericalError("an end of a bracket is not a number")
         # Crossed ends mean that one of the two arguments is wrong, so neither may be reported.
-        if not self.lower <= self.upper:
-            raise NumericalError(f"certificates disagree: {self.lower!r} > {self.upper!r}")
+        if self.lower > self.upper:
+            raise ProofConflict(f"two proofs disagree: {self.lower!r} > {self.upper!r}")
 
     @classmethod
     def around(cls, value: float, relative_error: float) -> "Bracket":

@@ -41,6 +41,8 @@ class LevelSet(Protocol):
 
     delta: float
     origin: Vector
+    # The share of each measure that rounding the data can move, where that is not charged.
+    data_error: float
     # Whether `deeper_points` has programs of its own, so that another thread may call it.
     radius_is_independent: bool
 
@@ -83,6 +85,10 @@ class Geometry(Protocol):
 
     # How far rounding the data can move a gap, where the level sets do not charge for it.
     gap_error: float
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What has been assumed so far, such as ties."""
 
     def delta_range(self) -> tuple[float, float]:
         """The smallest and largest δ of a sweep that suits this instance's scale and accuracy."""

@@ -36,7 +36,7 @@ def unknown_level(delta: float) -> Level:
 
 
 def tightened(levels: Sequence[Level], near: NearOptimum) -> list[Level]:
-    """The same levels, each with all that the others imply. Crossed ends raise NumericalError."""
+    """The same levels, each with all that the others imply. Crossed ends raise ProofConflict."""
     deltas = np.array([level.delta for level in levels])
     D, r, H = (
         np.array([[bracket.lower, bracket.upper] for bracket in brackets]).reshape(-1, 2)

@@ -8,6 +8,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from scipy.optimize import brentq
 
 from rpdhg.arrays import Vector
+from rpdhg.errors import NumericalFailure
 
 FAILURE_PROBABILITY = 1e-10
 _MAX_STEPS = 2000
@@ -43,6 +44,8 @@ def largest_eigenvalue(
         alphas.append(float(vector @ image))
         image -= alphas[-1] * vector
         beta = float(np.linalg.norm(image))
+        if not (math.isfinite(beta) and 0 < alphas[0] < math.inf):
+            raise NumericalFailure("the singular values of A are beyond floating point")
         betas.append(max(beta, 1e-100 * alphas[0]))
         if beta == 0 or steps % (4 + steps // 64 * 4) == 0 or steps == _MAX_STEPS:
             ritz = eigvalsh_tridiagonal(np.array(alphas), np.array(betas[:-1]))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import qdldl
 import scipy.sparse as sp
+from scipy.linalg.blas import dnrm2
 from scipy.sparse.linalg import splu
 
 from rpdhg.arrays import Mask, Sparse, Vector
@@ -131,7 +132,8 @@ class LeastSquares:
 
 
 def _norm(vector: Vector) -> float:
-    return float(np.linalg.norm(vector))
+    """By BLAS, which scales so that no square overflows."""
+    return float(dnrm2(vector)) if vector.size else 0.0
 
 
 def dense_columns(rows: Sparse) -> Mask:

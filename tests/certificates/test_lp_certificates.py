@@ -116,7 +116,7 @@ def test_odd_number_types_prove_nothing_false(certified, tmp_path, recast):
 
 
 def test_a_later_version_and_other_files_are_refused(certified, tmp_path):
-    later = rewritten(certified[1], tmp_path, lambda header, arrays: header.update(version=2))
+    later = rewritten(certified[1], tmp_path, lambda header, arrays: header.update(version=99))
     (tmp_path / "short").write_bytes(certified[1].read_bytes()[:500])
     np.savez(tmp_path / "other.npz", a=[1])
     causes = {later: "upgrade", "short": "not a readable", "other.npz": "no header", "no": "read"}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from levelgeom.cones.base import SymmetricFamily
+from levelgeom.cones.clearance import as_exponential
 from levelgeom.cones.product import ConeProduct, ProductMap
 from levelgeom.measures.curved.checks import LevelChecks
 from levelgeom.measures.curved.lazy import lazy
@@ -103,4 +103,4 @@ def cap_ellipsoid(checks: LevelChecks, half: int, multipliers: Vector) -> Ellips
 
 def is_symmetric_block(cone: ConeProduct) -> Mask:
     """For each coordinate, whether its block is a symmetric cone."""
-    return cone.gather(lambda part: np.array(isinstance(part.family, SymmetricFamily))) > 0
+    return cone.gather(lambda part: np.array(as_exponential(part.family) is None)) > 0

@@ -7,8 +7,10 @@ from levelgeom.cones import cone_product
 from levelgeom.cones.product import ConeProduct
 from levelgeom.cones.second_order import LARGEST_DENSE_BLOCK, SecondOrderFamily
 from levelgeom.instance import Instance
+from levelgeom.measures.anchoring import anchored
 from levelgeom.measures.curved.rows import DenseRows, Rows, SparseRows
 from levelgeom.measures.curved.saddle import elimination_order
+from levelgeom.measures.ties import Ties
 from levelgeom.memory import require_memory
 from rpdhg.arrays import Sparse, Vector
 
@@ -49,10 +51,13 @@ class Equations:
         )
         self._long_matrix = self.matrix.astype(np.longdouble)
         self.b, self.cost = instance.program.b[self._kept], instance.sparse_cost
+        self._anchor, anchored_b = anchored(instance)
+        self._anchored_b, self.ties = anchored_b[self._kept], Ties()
 
     def primal_residual(self, x: Vector) -> Vector:
         """b − Ax."""
-        return (self.b - self._long_matrix @ x.astype(np.longdouble)).astype(float)
+        values = x.astype(np.longdouble) - self._anchor
+        return (self._anchored_b - self._long_matrix @ values).astype(float)
 
     def dual_residual(self, s: Vector) -> Vector:
         """A short vector whose sum with s is dual feasible."""
@@ -63,7 +68,8 @@ class Equations:
     def residual_errors(self, x: Vector, s: Vector) -> tuple[Vector, Vector]:
         """Samples of what rounding does to the two residuals."""
         rng, sizes, cost = np.random.default_rng(0), abs(self.matrix), self.cost
-        primal, dual = sizes @ abs(x), abs(cost) + sizes.T @ abs(self._multipliers(cost - s))
+        primal = sizes @ abs(x - self._anchor) + abs(self._anchored_b)
+        dual = abs(cost) + sizes.T @ abs(self._multipliers(cost - s))
         return (
             _EXTENDED_EPSILON * primal * rng.choice([-1, 1], len(primal)),
             _EXTENDED_EPSILON * dual * rng.choice([-1, 1], len(dual)),

@@ -88,10 +88,11 @@ def _directions(equations: Equations, is_inside: Mask, budget: Budget) -> Sparse
     primal = dual = sp.csr_array((A.shape[1], 0))
     if in_primal.any():
         with_cost = sp.csr_array(sp.vstack([A, sp.csr_array(equations.cost[None, :])]))
-        primal = Spans(with_cost, in_primal, budget).primal()
+        primal = Spans(with_cost, in_primal, budget, equations.ties).primal()
     if in_dual.any() and A.shape[0]:
         with_b = sp.csr_array(sp.hstack([A, sp.csr_array(equations.b[:, None])]))
-        dual = sp.csr_array(Spans(with_b, np.append(~in_dual, True), budget).dual())[:-1]
+        spans = Spans(with_b, np.append(~in_dual, True), budget, equations.ties)
+        dual = sp.csr_array(spans.dual())[:-1]
     directions = sp.csr_array(sp.block_diag([primal, dual]))
     directions.eliminate_zeros()
     return directions

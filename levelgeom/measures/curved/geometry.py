@@ -36,6 +36,7 @@ class CurvedGeometry:
         self, instance: Instance, budget: Budget, solvers: tuple[Solver, ...] | None = None
     ) -> None:
         equations = Equations(instance)
+        self._ties = equations.ties
         self._budget, self._solvers = budget, solvers or solvers_for(equations)
         self._path = CentralPath(instance, equations, budget)
         self._largest = 0.1 * _gap_scale(instance)
@@ -45,6 +46,10 @@ class CurvedGeometry:
         self._lock = threading.Lock()
         self._range: tuple[float, float] | None = None
         self.optimal_set: OptimalSet | None = None
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return self._ties.notices
 
     def delta_range(self) -> tuple[float, float]:
         if self._range is None:

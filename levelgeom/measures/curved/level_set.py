@@ -27,6 +27,7 @@ class CurvedLevelSet:
     """A `LevelSet`. Solvers work on `section`, and `checks` has the last word on their answers."""
 
     radius_is_independent = False
+    data_error = 0.0
 
     def __init__(self, checks: LevelChecks, solvers: tuple[Solver, ...], budget: Budget) -> None:
         self.checks, self.solvers, self.budget = checks, solvers, budget

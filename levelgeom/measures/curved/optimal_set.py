@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import nnls
 
-from levelgeom.errors import NumericalError
+from levelgeom.errors import NUMERICAL_ERRORS
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.curved.lazy import lazy
 from levelgeom.measures.curved.level_set import CurvedLevelSet
@@ -66,7 +66,8 @@ class OptimalSet:
     def _slice_steps(self) -> Iterator[bool]:
         try:
             self.slice = yield from slicing(self._outer)
-        except (NumericalError, np.linalg.LinAlgError):
+        except NUMERICAL_ERRORS:
+            # Most optimal sets have no slice, and the bounds from their reach stand.
             return
 
     def long_axes(self, least: float) -> Matrix:

@@ -3,25 +3,30 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from levelgeom.errors import NumericalError
-from rpdhg.arrays import Indices, Mask, Matrix, Sparse, Vector
+from levelgeom.measures.linear.basis_solver import BasisSolver, Solved
+from levelgeom.measures.linear.optimum import Optimum
+from levelgeom.measures.ties import TIE
+from rpdhg.arrays import Indices, Matrix, Vector
 
 BATCH = 32
-# Relative to the terms of a sum, and to the largest entry of a solve.
-_CANCELLED, _NOISE = 1e-11, 1e-14
+PLACE = "the search for δ̄"
+# It only steers the choice of pivots: the basis that they lead to is solved afresh and checked.
+_CANCELLED = 1e-11
 
 
 class Basis:
-    """The optimal x and s, with exact zeros, and solves with their basis. Run `complete` first."""
+    """The optimal x and s with their terms, and solves with their basis. Run `complete` first."""
 
-    def __init__(self, A: Sparse, x: Vector, s: Vector, columns: Mask, unit_rows: Mask) -> None:
-        self.A, self.x, self.s = A, x, s
-        self.columns, self._unit_rows = columns.copy(), np.flatnonzero(unit_rows)
-        self._transpose, self._sizes = sp.csr_array(self.A.T), sp.csr_array(abs(self.A.T))
-        self._factorise()
+    def __init__(self, optimum: Optimum) -> None:
+        units = optimum.units
+        self.A, self._cost, self.ties = units.A, units.c, optimum.ties
+        self.x, self.s = optimum.x / units.primal_unit, optimum.s / units.slack_unit
+        x_terms, s_terms = np.split(optimum.terms, 2)
+        self.x_terms, self.s_terms = x_terms / units.primal_unit, s_terms / units.slack_unit
+        self.columns, self._unit_rows = optimum.basic.copy(), np.flatnonzero(optimum.basic_rows)
+        self._solver = BasisSolver(self.A, self.columns, self._unit_rows)
 
     def complete(self) -> Iterator[None]:
         """Pivot out the unit columns with which HiGHS pads a degenerate basis, in batches."""
@@ -29,31 +34,33 @@ class Basis:
             count, m = min(BATCH, self._unit_rows.size), self.A.shape[0]
             right = np.zeros((m, count))
             right[m - count :] = np.eye(count)
-            rows = self.row_combinations(right).T.copy()
-            rows[:, self.columns] = 0.0
+            rows = self.row_combinations(right).values.T.copy()
             for k, row in enumerate(rows):
                 entering = self._dual_pivot(row)
                 later = rows[k + 1 :]
                 later[:] = _difference(later, np.outer(later[:, entering] / row[entering], row))
             self._unit_rows = self._unit_rows[:-count]
-            self._factorise()
+            self._solver = BasisSolver(self.A, self.columns, self._unit_rows)
+            self._solve_for_slacks()
             yield
 
-    def row_combinations(self, on_basis: Matrix) -> Matrix:
+    def row_combinations(self, on_basis: Matrix) -> Solved:
         """For each column given, the Aᵀy that has those values on the basis."""
-        y = self._solve(on_basis, transposed=True)
-        values = self._transpose @ y
-        values[np.abs(values) <= _CANCELLED * (self._sizes @ np.abs(y))] = 0.0
-        return values
+        return self._with_ties(self._solver.row_combinations(on_basis))
 
-    def null_vectors(self, off_basis: Matrix) -> Matrix:
+    def null_vectors(self, off_basis: Matrix) -> Solved:
         """For each column given, the d with Ad = 0 that has those values off the basis."""
-        values = np.zeros((self.columns.size, off_basis.shape[1]))
-        values[~self.columns] = off_basis
-        right = self.A @ values
-        right[np.abs(right) <= _NOISE * (self._sizes.T @ np.abs(values))] = 0.0
-        values[self.columns] = -self._solve(right, transposed=False)
-        return values
+        return self._with_ties(self._solver.null_vectors(off_basis))
+
+    def _with_ties(self, found: Solved) -> Solved:
+        values = self.ties.zeroed(*found, PLACE)
+        return Solved(values, found.terms * (values != 0))
+
+    def _solve_for_slacks(self) -> None:
+        found = self._with_ties(self._solver.slacks(self._cost[:, None])[0])
+        self.s, self.s_terms = found.values[:, 0], found.terms[:, 0]
+        if self.s.min() < 0:
+            raise NumericalError("the optimal basis cannot be completed")
 
     def _dual_pivot(self, row: Vector) -> int:
         """Move s along the row, in the sense that offers the larger pivot, until an entry is 0."""
@@ -62,35 +69,15 @@ class Basis:
         if not candidates.size:
             raise NumericalError("the optimal basis cannot be completed")
         entering = int(candidates[np.abs(row[candidates]).argmax()])
-        self.s = _difference(self.s, self.s[entering] / row[entering] * row)
+        self.s = np.maximum(self.s - self.s[entering] / row[entering] * row, 0.0)
         self.columns[entering] = True
         return entering
-
-    def _factorise(self) -> None:
-        units = sp.eye_array(self.A.shape[0], format="csc")[:, self._unit_rows]
-        matrix = sp.hstack([self.A[:, self.columns], units], format="csc")
-        self._long = matrix.astype(np.longdouble)
-        try:
-            self._factor = splu(matrix) if matrix.shape[0] else None
-        except RuntimeError as error:
-            raise NumericalError("the optimal basis is singular") from error
-
-    def _solve(self, right: Matrix, transposed: bool) -> Matrix:
-        if self._factor is None:
-            return right
-        system, mode = (self._long.T, "T") if transposed else (self._long, "N")
-        solution = self._factor.solve(right, mode)
-        residual = right - system @ solution.astype(np.longdouble)
-        solution += self._factor.solve(residual.astype(float), mode)
-        sizes = np.abs(solution)
-        solution[sizes <= _NOISE * sizes.max(axis=0)] = 0.0
-        return solution
 
 
 def _first_to_vanish(values: Vector, rates: Vector) -> Indices:
     falling = np.flatnonzero(rates > 0)
     ratios = values[falling] / rates[falling]
-    return falling[ratios <= ratios.min(initial=np.inf) * (1 + _CANCELLED / 2)]
+    return falling[ratios <= ratios.min(initial=np.inf) * (1 + TIE / 2)]
 
 
 def _difference(first: Matrix, second: Matrix) -> Matrix:

@@ -8,9 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from levelgeom.measures.delta_bar.basis import BATCH
+from levelgeom.errors import NUMERICAL_ERRORS
+from levelgeom.measures.delta_bar.basis import BATCH, PLACE
 from levelgeom.measures.delta_bar.blocking import blocking_sets
-from levelgeom.measures.delta_bar.face import Face
+from levelgeom.measures.delta_bar.face import Assumed, Face
 from levelgeom.measures.delta_bar.sides import Side
 from rpdhg.arrays import Indices, Mask, Sparse
 
@@ -30,14 +31,17 @@ class Candidate:
 class Candidates:
     """Iterate for every minimal blocking set, with None for a pause between pieces of work.
 
-    `is_exhaustive` turns False if a part of the optimal face had to be left out.
+    `is_exhaustive` turns False if a part of the optimal face had to be left out, and
+    `failure` says why if floating point was the cause.
     """
 
     def __init__(self, side: Side, always_zero: Mask) -> None:
         # A coordinate wrongly taken for zero only adds sets that turn out not to block.
         self._side, self._always_zero = side, always_zero & (side.origin == 0)
         self._level = np.flatnonzero(~side.basic & (side.prices == 0))
+        self._assumed = Assumed()
         self.is_exhaustive = True
+        self.failure: str | None = None
 
     def __iter__(self) -> Iterator[Candidate | None]:
         rows, rates = yield from self._scan()
@@ -54,14 +58,23 @@ class Candidates:
                     break
             else:
                 searches.rotate(-1)
+            if self._assumed.tie:
+                self._side.basis.ties.note(PLACE)
+        if self._assumed.sign:
+            self.is_exhaustive = False
+            self.failure = "the sign of an entry on the optimal face is lost in rounding"
 
     def _scan(self) -> Generator[Candidate | None, None, tuple[Indices, Sparse]]:
-        """Go through the dictionary. Return the rows that constrain the optimal face."""
+        """Go through the dictionary. Return the rows that constrain the optimal face.
+
+        Their rates have their terms as imaginary parts.
+        """
         side, basic = self._side, np.flatnonzero(self._side.basic)
         rows, blocks, entries = [], [sp.csr_array((0, self._level.size))], 0
         for start in range(0, basic.size, BATCH):
             batch = basic[start : start + BATCH]
-            normals, kept = side.normals(np.eye(basic.size, batch.size, -start)).T, []
+            normals, terms = (k.T for k in side.normals(np.eye(basic.size, batch.size, -start)))
+            kept = []
             for k, normal in enumerate(normals):
                 bound = side.bound(normal, batch[k : k + 1])
                 if bound > 0:
@@ -69,7 +82,8 @@ class Candidates:
                 elif entries <= _MAX_FACE_ENTRIES:
                     kept.append(k)
             rows += batch[kept].tolist()
-            blocks.append(sp.csr_array(normals[kept][:, self._level]))
+            on_face = np.ix_(np.array(kept, dtype=np.intp), self._level)
+            blocks.append(sp.csr_array(normals[on_face] + 1j * terms[on_face]))
             entries += blocks[-1].nnz
             yield None
         if entries > _MAX_FACE_ENTRIES:
@@ -88,8 +102,10 @@ class Candidates:
                 self.is_exhaustive = False
                 continue
             basic, nonbasic = rows[own_rows], self._level[own_columns]
-            table = np.c_[rates[own_rows][:, own_columns].toarray(), self._side.origin[basic]]
-            yield Face(basic, nonbasic, table, np.ones(nonbasic.size, dtype=bool))
+            side, block = self._side, rates[own_rows][:, own_columns].toarray()
+            table = np.c_[block.real, side.origin[basic]]
+            terms = np.c_[block.imag, side.origin_terms[basic]]
+            yield Face.of(basic, nonbasic, table, terms, self._assumed)
 
     def _search(self, face: Face) -> Iterator[Candidate | None]:
         side = self._side
@@ -102,5 +118,5 @@ class Candidates:
                 weights[found.coordinates] = found.weights
                 normal = side.normal_for(weights, found.zeros)
                 yield Candidate(side.bound(normal, found.zeros), side, found.zeros)
-        except ArithmeticError:
-            self.is_exhaustive = False
+        except NUMERICAL_ERRORS as error:
+            self.is_exhaustive, self.failure = False, str(error)

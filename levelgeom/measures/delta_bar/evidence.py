@@ -11,17 +11,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from levelgeom.errors import NumericalError
+from levelgeom.instance import Instance
+from levelgeom.measures.anchoring import anchored
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.delta_bar.basis import Basis
 from levelgeom.measures.delta_bar.candidates import Candidates
 from levelgeom.measures.delta_bar.determinants import determinant_floor
 from levelgeom.measures.delta_bar.sides import Side, both_sides
 from levelgeom.measures.linear.optimum import Optimum
-from levelgeom.reductions.equilibration import equilibrate
-from rpdhg.arrays import Indices, Mask, Sparse, Vector
+from rpdhg.arrays import Indices, Mask, Vector
 
-# Charged to both ends, for the rounding in the optimal vertex and in the solves.
+# Charged to both ends, for the rounding of A and of the sums.
 _ROUNDING = 1e-7
+_WIDE = 1e9
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -37,12 +39,8 @@ class Record:
     normal's on the basis and then, shifted by n, its zeros.
     """
 
-    def __init__(self, optimum: Optimum, positive: Mask) -> None:
-        self._fixed = {
-            "basic": optimum.basic,
-            "basic_rows": optimum.basic_rows,
-            "positive": positive,
-        }
+    def __init__(self, positive: Mask) -> None:
+        self._positive = positive
         self._is_dual: list[bool] = []
         self._proofs: list[tuple[Indices, Vector]] = []
         self._best: dict[str, np.ndarray] = {}
@@ -60,7 +58,7 @@ class Record:
     def arrays(self, is_enumerated: bool) -> dict[str, np.ndarray]:
         sizes = [positions.size for positions, _ in self._proofs]
         return {
-            **self._fixed,
+            "positive": self._positive,
             **self._best,
             "is_enumerated": np.array([is_enumerated]),
             "is_dual": np.array(self._is_dual, dtype=bool),
@@ -70,33 +68,31 @@ class Record:
         }
 
 
-def check_delta_bar(
-    A: Sparse, origin: Vector, arrays: Arrays, data: tuple[Vector, Vector]
-) -> Bracket:
-    """The bracket that the arrays prove, for independent rows A and an optimal vertex (x, s).
+def lower_end_from_data(instance: Instance, optimum: Optimum) -> float:
+    """`determinant_floor`, unless b has lost its last digits to a wide bound."""
+    if np.abs(anchored(instance)[0]).max() > _WIDE:
+        return 0.0
+    b, c = instance.program.b[instance.independent_rows], instance.sparse_cost
+    return determinant_floor(optimum.A, b, c, optimum.x, optimum.s) * (1 - optimum.error)
 
-    `data` is (b, c). Arrays that are damaged or false raise NumericalError.
-    """
-    x, s = np.split(origin, 2)
-    floor = determinant_floor(A, *data, x, s)
+
+def check_delta_bar(instance: Instance, optimum: Optimum, arrays: Arrays) -> Bracket:
+    """The bracket that the arrays prove. If they are damaged or false, NumericalError."""
+    floor = lower_end_from_data(instance, optimum)
     if not arrays:
         return charged(floor, math.inf)
-    # The units give every tolerance its meaning, so they come from the model alone.
-    units = equilibrate(A, *data)
     try:
-        sides = _sides(units.A, x / units.primal_unit, s / units.slack_unit, arrays)
-        lower, upper = _proved_ends(sides, arrays)
+        lower, upper = _proved_ends(_sides(optimum, arrays), arrays)
     except (KeyError, IndexError, ValueError) as error:
         raise NumericalError(f"the evidence for δ̄ is damaged: {error}") from error
-    unit = float(units.primal_unit[0] * units.slack_unit[0])
-    return charged(max(floor, lower * unit), upper * unit)
+    return charged(max(floor, lower * optimum.gap_unit), upper * optimum.gap_unit)
 
 
-def _sides(A: Sparse, x: Vector, s: Vector, arrays: Arrays) -> tuple[Side, Side]:
-    basic, padding, positive = (arrays[k].astype(bool) for k in ("basic", "basic_rows", "positive"))
-    if x[~(basic & positive)].any() or s[basic | positive].any():
-        raise ValueError("its basis or partition is not that of the optimal vertex")
-    basis = Basis(A, x, s, basic, padding)
+def _sides(optimum: Optimum, arrays: Arrays) -> tuple[Side, Side]:
+    positive = arrays["positive"].astype(bool)
+    if optimum.x[~positive].any() or optimum.s[positive].any():
+        raise ValueError("its partition is not that of the optimal vertex")
+    basis = Basis(optimum)
     for _ in basis.complete():
         pass
     return both_sides(basis)
@@ -113,12 +109,13 @@ def _proved_ends(sides: tuple[Side, Side], arrays: Arrays) -> tuple[float, float
     for number, dual in enumerate(is_dual):
         side, (weights, marks) = sides[int(dual)], np.split(proofs[[number]].toarray()[0], 2)
         zeros = np.flatnonzero(marks)
-        bound = bounds[side, frozenset(zeros)] = side.bound(side.normal_like(weights), zeros)
+        normal = side.normal_like(weights)
+        bound = bounds[side, frozenset(zeros)] = side.bound(normal, zeros)
         if number in arrays.get("best", ()):
             point = side.feasible_point(arrays["offset"], zeros)
             if point is None or bound <= 0:
                 raise NumericalError("the second-best vertex is infeasible, or may be optimal")
-            upper = float(side.prices @ point)
+            upper = side.gap_ceiling(point, normal)
     if not arrays["is_enumerated"][0]:
         return 0.0, upper
     lower, positive = math.inf, arrays["positive"].astype(bool)

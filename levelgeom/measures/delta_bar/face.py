@@ -6,12 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from levelgeom.errors import NumericalError
+from levelgeom.measures.delta_bar.pivoting import pivot
+from levelgeom.measures.ties import DATA_ROUNDING
 from rpdhg.arrays import Indices, Mask, Matrix, Vector
 
-# What is left of an entry after a pivot is zero if it is this small beside what was there.
-_CANCELLED = 1e-10
 _PIVOTS_BEFORE_BLAND = 100
 _MAX_PIVOTS = 2000
+
+
+@dataclass
+class Assumed:
+    """Whether any pivot took an entry for zero: as a `tie`, or with its `sign` lost in rounding."""
+
+    tie: bool = False
+    sign: bool = False
 
 
 @dataclass(eq=False)
@@ -19,38 +27,42 @@ class Face:
     """v[basic] = values − rates @ v[nonbasic] ≥ 0, with values ≥ 0. `table` is [rates, values].
 
     The `free` columns may rise. The others are held at zero, but are kept to show what depends
-    on them.
+    on them. `shaken` measures each entry's error: see `pivot`.
     """
 
     basic: Indices
     nonbasic: Indices
     table: Matrix
     free: Mask
+    shaken: np.ndarray
+    assumed: Assumed
+
+    @classmethod
+    def of(
+        cls, basic: Indices, nonbasic: Indices, table: Matrix, terms: Matrix, assumed: Assumed
+    ) -> "Face":
+        phases = np.exp(2j * np.pi * np.random.default_rng(0).random(table.shape))
+        free = np.ones(nonbasic.size, dtype=bool)
+        return cls(basic, nonbasic, np.ascontiguousarray(table), free, terms * phases, assumed)
 
     @property
     def values(self) -> Vector:
         return self.table[:, -1]
 
     def copy(self) -> "Face":
-        return Face(self.basic.copy(), self.nonbasic.copy(), self.table.copy(), self.free.copy())
+        basic, nonbasic, free = self.basic.copy(), self.nonbasic.copy(), self.free.copy()
+        return Face(basic, nonbasic, self.table.copy(), free, self.shaken.copy(), self.assumed)
 
     def part(self, rows: Mask, columns: Mask) -> "Face":
-        table = self.table[rows][:, np.append(columns, True)]
-        return Face(self.basic[rows], self.nonbasic[columns], table, self.free[columns])
+        kept = np.append(columns, True)
+        table, shaken = (whole[rows].compress(kept, axis=1) for whole in (self.table, self.shaken))
+        basic, nonbasic = self.basic[rows], self.nonbasic[columns]
+        return Face(basic, nonbasic, table, self.free[columns], shaken, self.assumed)
 
     def pivot(self, row: int, column: int) -> None:
-        table = self.table
-        pivot = table[row, column]
-        source = table[row] / pivot
-        source[column] = 1 / pivot
-        others = np.flatnonzero(table[:, column])
-        old = table[others]
-        factors = old[:, column, None].copy()
-        old[:, column] = 0.0
-        new = old - factors * source
-        new[np.abs(new) <= _CANCELLED * np.abs(old)] = 0.0
-        table[others] = new
-        table[row] = source
+        has_tie, has_lost_sign = pivot(self.table, self.shaken, row, column)
+        self.assumed.tie |= has_tie
+        self.assumed.sign |= has_lost_sign
         self.basic[row], self.nonbasic[column] = self.nonbasic[column], self.basic[row]
 
     def drive_to_zero(self, row: int) -> int | None:
@@ -58,7 +70,7 @@ class Face:
         for count in range(_MAX_PIVOTS):
             column = self._entering(self.table[row, :-1], count)
             if column is None:
-                return None
+                return self._pivot_out(row) if self.values[row] == 0 else None
             leaving = self._leaving(column, count, row)
             self.pivot(leaving, column)
             if leaving == row:
@@ -95,6 +107,14 @@ class Face:
             left &= ~rows
             yield self.part(rows, columns | ~self.free)
 
+    def _pivot_out(self, row: int) -> int | None:
+        """A tie has brought this row to zero already."""
+        sizes = np.abs(self.table[row, :-1]) * self.free
+        if not sizes.any():
+            return None
+        self.pivot(row, column := int(sizes.argmax()))
+        return column
+
     def _entering(self, gains: Vector, count: int) -> int | None:
         useful = np.flatnonzero((gains > 0) & self.free)
         if not useful.size:
@@ -104,9 +124,14 @@ class Face:
 
     def _leaving(self, column: int, count: int, preferred: int = -1) -> int:
         rows = np.flatnonzero(self.table[:, column] > 0)
+        if not rows.size:
+            raise NumericalError("rounding left the optimal face unbounded")
         rates = self.table[rows, column]
         ratios = self.table[rows, -1] / rates
-        tied = ratios <= ratios.min() * (1 + _CANCELLED / 2)
+        # Rounding must not choose a small pivot where a large one ties with it.
+        terms = np.abs(self.shaken[rows, -1]) + ratios * np.abs(self.shaken[rows, column])
+        errors = DATA_ROUNDING * terms / rates
+        tied = ratios - errors <= (ratios + errors).min()
         if preferred in rows[tied]:
             return preferred
         rank = rates[tied] if count < _PIVOTS_BEFORE_BLAND else -self.basic[rows[tied]]

@@ -15,7 +15,7 @@ from levelgeom.measures.linear.highs import WarmProgram
 from rpdhg.arrays import Indices, Vector
 
 # HiGHS's tolerances are absolute, so a vertex very near the optimum needs magnifying.
-_ZOOMS = (1.0, 1e3, 1e6)
+_ZOOMS = (1.0, 1e3, 1e6, 1e9, 1e12)
 _TIGHT = 1 + 1e-6
 _OPTIONS = {
     "dual_feasibility_tolerance": 1e-10,
@@ -49,12 +49,13 @@ class GapProgram:
         side, answer = self._side, Answer()
         for zoom in _ZOOMS:
             offset, weights = self._solve(zeros, zoom, 2 * enough, budget)
-            point = None if offset is None else side.feasible_point(offset, zeros)
+            is_wanted = offset is not None and side.prices @ offset < 2 * enough
+            point = side.feasible_point(offset, zeros) if offset is not None and is_wanted else None
             if point is not None and side.prices @ point < answer.upper:
                 answer.upper = float(side.prices @ point)
-                answer.point, answer.offset = point, offset
+                answer.point, answer.offset = point, point - side.origin
             goal = min(enough, answer.upper / _TIGHT)
-            if weights is not None:
+            if weights is not None and np.isfinite(weights).all():
                 self._raise_lower(answer, side.normal_for(weights, zeros), zeros, goal)
             if answer.lower >= goal or budget.spent:
                 break

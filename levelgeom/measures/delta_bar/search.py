@@ -13,13 +13,12 @@ from typing import Literal
 import numpy as np
 
 from levelgeom.budget import Budget
-from levelgeom.errors import OutOfTimeError
+from levelgeom.errors import NUMERICAL_ERRORS, NumericalError, OutOfTimeError
 from levelgeom.instance import Instance
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.delta_bar.basis import Basis
 from levelgeom.measures.delta_bar.candidates import Candidate, Candidates
-from levelgeom.measures.delta_bar.determinants import determinant_floor
-from levelgeom.measures.delta_bar.evidence import Record, charged
+from levelgeom.measures.delta_bar.evidence import Record, charged, lower_end_from_data
 from levelgeom.measures.delta_bar.least_gap import GapProgram
 from levelgeom.measures.delta_bar.sides import Side, both_sides
 from levelgeom.measures.linear.central_path import CentralPath
@@ -30,6 +29,7 @@ from rpdhg.arrays import Indices, Vector
 _CENTRAL_PRODUCT = 1e-4
 _STEP_SECONDS = 0.03
 _PIECES_PER_SOLVE = 8
+_CLOSED = 1.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +78,9 @@ class DeltaBarSearch:
         return charged(max(lower, self._floor) * self._gap_unit, self._upper * self._gap_unit)
 
     def step(self) -> bool:
-        """Work for a moment. False once the search has ended, or cannot go on."""
+        """Work for a moment. False once the search has ended."""
         pause = time.thread_time() + _STEP_SECONDS
-        with suppress(ArithmeticError, OutOfTimeError):
+        with suppress(OutOfTimeError):
             for _ in self._work:
                 if self._budget.spent or self._upper <= self._floor * (1 + 1e-9):
                     break
@@ -102,27 +102,26 @@ class DeltaBarSearch:
         units = self._optimum.units
         try:
             offset = CentralPath(self._optimum).at(_CENTRAL_PRODUCT * self._gap_unit, self._budget)
-        except ArithmeticError:
+        except NUMERICAL_ERRORS:
+            # Only a help in finding normals. If they fall short without it, `_run` says so.
             return None, None
         dx, ds = np.split(offset, 2)
         return dx / units.primal_unit, ds / units.slack_unit
 
     def _run(self) -> Iterator[None]:
-        optimum, instance, units = self._optimum, self._instance, self._optimum.units
+        optimum, instance = self._optimum, self._instance
         self._gap_unit = optimum.gap_unit
-        b, c = instance.program.b[instance.independent_rows], instance.sparse_cost
-        self._floor = determinant_floor(optimum.A, b, c, optimum.x, optimum.s) / self._gap_unit
+        self._floor = lower_end_from_data(instance, optimum) / self._gap_unit
         yield
         positive = (self._partition or optimal_partition(optimum, self._budget)).positive
-        x, s = optimum.x / units.primal_unit, optimum.s / units.slack_unit
-        basis = Basis(units.A, x, s, optimum.basic, optimum.basic_rows)
+        basis = Basis(optimum)
         yield from basis.complete()
         primal, dual = both_sides(basis)
         programs = {
             primal: GapProgram(primal, lambda: self._interior[1]),
             dual: GapProgram(dual, lambda: self._interior[0]),
         }
-        self._record = record = Record(optimum, positive)
+        self._record = record = Record(positive)
         sources = Candidates(primal, ~positive), Candidates(dual, positive)
         pieces = itertools.chain.from_iterable(itertools.zip_longest(*sources))
         for count, candidate in enumerate(pieces, start=1):
@@ -135,6 +134,10 @@ class DeltaBarSearch:
         while self._queue:
             self._solve_next(programs, record)
             yield
+        if failure := sources[0].failure or sources[1].failure:
+            raise NumericalError(failure)
+        if self._is_enumerated and self.bracket.ratio > _CLOSED and not self._budget.spent:
+            raise NumericalError("the least gap with some coordinates held at zero was not settled")
 
     def _solve_next(self, programs: dict[Side, GapProgram], record: Record) -> None:
         if not self._queue or self._queue[0].bound >= self._upper:
@@ -148,12 +151,14 @@ class DeltaBarSearch:
         heapq.heappop(self._queue)
         if answer.normal is not None:
             record.add_proof(side, zeros, answer.normal)
-        # Only a positive lower end proves that no optimum has these zeros, and a point that
-        # undercuts it is not as feasible as it seemed.
-        is_sound = answer.lower > 0 and lower <= answer.upper * (1 + 1e-7)
-        if is_sound and answer.upper < self._upper:
-            assert answer.point is not None and answer.offset is not None
-            self._upper = answer.upper
+        # Only a normal with a positive bound proves that no optimum has these zeros.
+        if answer.normal is None or answer.point is None or answer.offset is None:
+            return
+        upper = side.gap_ceiling(answer.point, answer.normal)
+        if upper < self._upper:
+            # This raises if the point undercuts the bound for its own zeros.
+            charged(lower, upper)
+            self._upper = upper
             record.set_best(answer.offset)
             self.vertex = self._vertex(side, answer.point, zeros)
 
@@ -161,7 +166,7 @@ class DeltaBarSearch:
         units = self._optimum.units
         unit = units.primal_unit if side.name == "primal" else units.slack_unit
         prices = side.prices * self._gap_unit / unit
-        gap = self._upper * self._gap_unit
+        gap = float(side.prices @ point) * self._gap_unit
         return Vertex(side.name, point * unit, gap, zeros, side.origin * unit, prices)
 
 

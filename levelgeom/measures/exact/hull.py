@@ -50,7 +50,8 @@ def distance_near_vertex(points: Matrix, vertex: int, offset: Vector) -> tuple[f
     # Close to the vertex, the hull is its tangent cone, and the normal is in the polar cone.
     is_polar = (edges @ normal <= 1e-12 * length * np.linalg.norm(edges, axis=1)).all()
     if weights.sum() <= 1 and is_polar:
-        return distance, distance
+        rounding = 1e-14 * length
+        return max(0.0, distance - rounding), distance + rounding
     return distance_from_origin(points - points[vertex] - offset)
 
 

@@ -11,6 +11,7 @@ from levelgeom.bounds import shape_ratio, t_delta
 from levelgeom.budget import Budget
 from levelgeom.errors import OutOfTimeError
 from levelgeom.instance import Instance
+from levelgeom.measures.anchoring import anchored
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.exact.corners import Corners, Sides
 from levelgeom.measures.exact.hull import distance_from_origin
@@ -67,7 +68,9 @@ class _Enumeration:
 
     def __init__(self, instance: Instance, budget: Budget) -> None:
         program, rows = instance.program, instance.independent_rows
-        tableaux = Tableaux(program.A[rows].toarray(), program.b[rows], instance.sparse_cost)
+        anchor, b = anchored(instance)
+        tableaux = Tableaux(program.A[rows].toarray(), b[rows], instance.sparse_cost, anchor)
+        self.ties = tableaux.ties
         preference = np.ones(program.cone.size)
         if instance.found_optimum is not None:
             preference = 1e3 ** np.sign(instance.optimum.x - instance.optimum.s)
@@ -162,6 +165,7 @@ def _measures(instance: Instance, exact: _Enumeration, deltas: Sequence[float]) 
         delta_bar=exact.bracket(exact.delta_bar),
         best_ratio=best_ratio,
         limit_ratio=best_ratio if exact.is_unique else Bracket(math.inf, math.inf),
+        notices=exact.ties.notices,
     )
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from levelgeom.budget import Budget
-from levelgeom.measures.exact.tableau import TIE, Dictionary, OutOfReachError, Tableaux
+from levelgeom.measures.exact.tableau import Dictionary, OutOfReachError, Tableaux
+from levelgeom.measures.ties import TIE
 from rpdhg.arrays import Indices, Mask, Matrix, Vector
 
 MAX_BASES = 1000

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from levelgeom.measures.ties import TIE, Ties
 from rpdhg.arrays import Indices, Mask, Matrix, Vector
 
-# A value this small beside the terms that it came from is a tie that rounding the data broke.
-TIE = 1e-13
+# The share of its terms that refinement leaves of an entry that is exactly zero.
+_SOLVE_ERROR = 20 * float(np.finfo(np.longdouble).eps)
 _LARGEST_CONDITION = 1e10
 _MAX_PIVOTS = 2000
 
@@ -38,12 +39,13 @@ class Dictionary:
 
 
 class Tableaux:
-    """The bases of min cᵀx, Ax = b, x ≥ 0, for an A of full row rank.
+    """The bases of min cᵀx, A(x − anchor) = b, x ≥ 0, for an A of full row rank.
 
     `cancellation` is the largest ratio of terms to value among the nonzero entries met so far.
     """
 
-    def __init__(self, A: Matrix, b: Vector, c: Vector) -> None:
+    def __init__(self, A: Matrix, b: Vector, c: Vector, anchor: Vector) -> None:
+        self._anchor, self.ties = anchor, Ties()
         self.rows, self.columns = A.shape
         data = np.block([[A, b[:, None]], [c, 0.0]])
         self._row_scale = _inverse_size(data[:, :-1], axis=1)
@@ -63,8 +65,12 @@ class Tableaux:
         units = units[:, None] / self._column_scale[others]
         table, terms = table * units, terms * units
         rates, rate_terms = table[:-1, :-1], terms[:-1, :-1]
+        held = self._anchor[nonbasic]
+        values = table[:-1, -1] + rates @ held + self._anchor[basic]
+        value_terms = terms[:-1, -1] + rate_terms @ np.abs(held) + np.abs(self._anchor[basic])
+        values = self._without_ties(values, value_terms)
         return (
-            Dictionary(basic, nonbasic, table[:-1, -1], rates, terms[:-1, -1], rate_terms),
+            Dictionary(basic, nonbasic, values, rates, value_terms, rate_terms),
             Dictionary(nonbasic, basic, table[-1, :-1], -rates.T, terms[-1, :-1], rate_terms.T),
         )
 
@@ -99,13 +105,20 @@ class Tableaux:
             table += inverse @ (right - long_square @ table).astype(float)
         terms = spread @ np.abs(table) + np.abs(inverse) @ np.abs(right)
         # Refinement leaves errors of second order even where all the terms are zero.
-        terms += 1e-12 * terms.max(axis=0)
-        table[np.abs(table) <= TIE * terms] = 0.0
+        table[np.abs(table) <= 1e-25 * terms.max(axis=0)] = 0.0
+        if np.any(np.abs(right - square @ table) > TIE * (np.abs(square) @ terms)):
+            raise OutOfReachError("an entry of a dictionary is too small for its sign to be known")
         table[-1, -1] = 0.0  # the objective's value, which nothing uses
-        nonzero = table != 0
-        worst = (terms[nonzero] / np.abs(table[nonzero])).max(initial=1.0)
+        table = self._without_ties(table, terms)
+        return table, terms * (table != 0)
+
+    def _without_ties(self, values: Matrix, terms: Matrix) -> Matrix:
+        values = np.where(np.abs(values) <= _SOLVE_ERROR * terms, 0.0, values)
+        values = self.ties.zeroed(values, terms, "the vertices")
+        nonzero = values != 0
+        worst = (terms[nonzero] / np.abs(values[nonzero])).max(initial=1.0)
         self.cancellation = max(self.cancellation, float(worst))
-        return table, terms
+        return values
 
 
 def _inverse_size(data: Matrix, axis: int) -> Vector:

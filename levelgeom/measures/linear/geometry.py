@@ -22,6 +22,10 @@ class LinearGeometry:
         self._gap_scale = terms / 2 or float(np.linalg.norm(self.optimum.point)) ** 2 or 1.0
         self.gap_error = 8 * float(np.finfo(float).eps) * self._gap_scale
 
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return self.optimum.ties.notices
+
     def delta_range(self) -> tuple[float, float]:
         return 1e-8 * self._gap_scale, self._gap_scale
 

@@ -46,6 +46,7 @@ class LinearLevelSet:
         # The ellipsoid is smallest where the central gap is δ.
         self.central_offset = path.at(0.95 * delta / n, budget)
         self.enclosure = Enclosure(optimum.A, self.origin, delta, self.central_offset)
+        self.data_error = optimum.level_error(self.origin + self.enclosure.centre)
         self.radius_slope = math.inf
         # The largest `SideAnswer.rounding` of each side within one call of `farthest`.
         self._rounding = np.zeros((2, n))

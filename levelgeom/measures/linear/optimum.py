@@ -1,22 +1,27 @@
 """An optimal vertex, accurate to rounding, from which every other point is an offset."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
 from levelgeom.instance import Instance
+from levelgeom.measures.anchoring import anchored
+from levelgeom.measures.linear.basis_solver import BasisSolver
 from levelgeom.measures.linear.highs import WarmProgram
+from levelgeom.measures.ties import DATA_ROUNDING, Ties
 from levelgeom.reductions.equilibration import Equilibrated, equilibrate
 from rpdhg.arrays import Mask, Sparse, Vector
 
-# An entry is zero if a relative change of this size in the data could make it so.
-_TIE = 1e-13
-_ROUNDS = 6
+_ROUNDS = 8
+_PROBES = 4
 _DOING = "refining the optimal vertex"
+# HiGHS takes 1e20 for infinity, and loses digits well before.
+_LARGEST_COST = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,7 @@ class Optimum:
 
     The gap of (x + Δx, s + Δs) is sᵀΔx + xᵀΔs, a sum of nonnegative terms. `units` is the same
     program in units that suit HiGHS, and `basic` and `basic_rows` are an optimal basis of it.
+    A relative change of ε in the data moves each positive entry of `point` by ε times its `terms`.
     """
 
     A: Sparse
@@ -34,6 +40,8 @@ class Optimum:
     units: Equilibrated
     basic: Mask
     basic_rows: Mask
+    terms: Vector
+    ties: Ties
 
     @property
     def point(self) -> Vector:
@@ -44,36 +52,79 @@ class Optimum:
         """The gap that counts as 1 in `units`."""
         return float(self.units.primal_unit[0] * self.units.slack_unit[0])
 
+    @cached_property
+    def error(self) -> float:
+        """The largest share of an entry that the rounding of the data can account for."""
+        positive = self.point > 0
+        return DATA_ROUNDING * float((self.terms[positive] / self.point[positive]).max(initial=0))
+
+    def level_error(self, centre: Vector) -> float:
+        """The share of a level set's measures that the rounding of the data can account for.
+
+        A move toward the optimum, or toward this strictly feasible `centre`, makes up for it.
+        """
+        share = min(2 * self.error, 4 * DATA_ROUNDING * float((self.terms / centre).max()))
+        return share / (1 - share) if share < 1 else math.inf
+
+
+class BasicSolutions:
+    """The pair that belongs to any basis of an instance. No optimisation solver is used."""
+
+    def __init__(self, instance: Instance) -> None:
+        rows = instance.independent_rows
+        self._A = sp.csr_array(instance.program.A[rows])
+        self.units = lp = equilibrate(self._A, instance.program.b[rows], instance.sparse_cost)
+        anchor, b = anchored(instance)
+        self._anchor = anchor / lp.primal_unit
+        self._b = b[rows] * lp.dual_unit / (lp.primal_unit[0] * lp.slack_unit[0])
+
+    def at(self, basic: Mask, basic_rows: Mask) -> tuple[Optimum, Vector]:
+        """The pair, whatever its signs, and b − Ax in `units`."""
+        lp, ties, n = self.units, Ties(), basic.size
+        solver = BasisSolver(lp.A, basic, np.flatnonzero(basic_rows), _PROBES)
+        primal = solver.points(self._b[:, None], self._anchor[:, None])
+        dual, y = solver.slacks(lp.c[:, None])
+        x, s = (ties.zeroed(*side, "the optimal vertex")[:, 0] for side in (primal, dual))
+        residual = np.zeros(basic_rows.size)
+        residual[basic_rows] = x[n:]
+        x, s, y = x[:n] * lp.primal_unit, s * lp.slack_unit, y[:, 0] * lp.dual_unit
+        terms = np.append(primal.terms[:n, 0] * lp.primal_unit, dual.terms[:, 0] * lp.slack_unit)
+        terms *= np.append(x, s) != 0
+        return Optimum(self._A, x, y, s, lp, basic, basic_rows, terms, ties), residual
+
+
+def is_optimal(found: Optimum, residual: Vector) -> bool:
+    return bool(found.point.min() >= 0 and not residual.any())
+
 
 def refined_optimum(instance: Instance, budget: Budget) -> Optimum:
     """Iterative refinement: HiGHS solves for the magnified error until a basis is optimal."""
-    rows = instance.independent_rows
-    A = sp.csr_array(instance.program.A[rows])
-    lp = equilibrate(A, instance.program.b[rows], instance.sparse_cost)
-    m, n = A.shape
+    solutions = BasicSolutions(instance)
+    lp, (m, n) = solutions.units, solutions.units.A.shape
     program = WarmProgram(lp.A, lp.b, lp.b, np.zeros(n), np.full(n, np.inf))
     if m:
         _start_from(instance, lp, program)
     cost = lp.c
     for _ in range(_ROUNDS):
+        # Rounding in b can make the program look infeasible. Its last basis is still a start.
         if m and program.minimise(cost, budget) is None:
             budget.check(_DOING)
-            break
         basic, basic_rows = program.basis() if m else (np.zeros(n, bool), np.zeros(0, bool))
-        x, y, s, residual = _basic_solution(lp, basic, basic_rows)
-        primal_error = max(-x.min(), abs(residual).max(initial=0))
-        if primal_error <= 0 and s.min() >= 0:
-            x, y, s = x * lp.primal_unit, y * lp.dual_unit, s * lp.slack_unit
-            return Optimum(A, x, y, s, lp, basic, basic_rows)
-        zoom = _magnification(primal_error)
+        if basic.size != n or basic.sum() + basic_rows.sum() != m:
+            break
+        found, residual = solutions.at(basic, basic_rows)
+        if is_optimal(found, residual):
+            return found
+        x, s = found.x / lp.primal_unit, found.s / lp.slack_unit
+        zoom = _magnification(max(-x.min(), abs(residual).max(initial=0)))
         program.set_bounds(-zoom * x, np.full(n, np.inf))
         program.set_row_bounds(zoom * residual, zoom * residual)
-        cost = _magnification(-s.min()) * s
+        cost = np.minimum(_magnification(-s.min()) * s, _LARGEST_COST)
     raise NumericalError("no basis is optimal to the accuracy of the data")
 
 
 def _magnification(error: float) -> float:
-    return float(np.clip(1e-4 / error, 1, 1e7)) if error > 0 else 1.0
+    return max(1.0, 1e-4 / error) if error > 0 else 1.0
 
 
 def _start_from(instance: Instance, lp: Equilibrated, program: WarmProgram) -> None:
@@ -84,39 +135,3 @@ def _start_from(instance: Instance, lp: Equilibrated, program: WarmProgram) -> N
     y = y[instance.independent_rows] / lp.dual_unit
     if not program.cross_over(np.where(used, x, 0), y, np.where(used | (s < 1e-9), 0, s), lp.c):
         program.suggest_basis(used, np.zeros(len(y), dtype=bool))
-
-
-def _basic_solution(
-    lp: Equilibrated, basic: Mask, basic_rows: Mask
-) -> tuple[Vector, Vector, Vector, Vector]:
-    """x, y, s and b − Ax of a basis, with every entry that is only rounding set to zero."""
-    m, n = lp.A.shape
-    if m == 0:
-        return np.zeros(n), np.zeros(0), lp.c, np.zeros(0)
-    matrix = sp.hstack([lp.A[:, basic], sp.eye_array(m, format="csc")[:, basic_rows]], "csc")
-    try:
-        factor = splu(matrix)
-    except (RuntimeError, ValueError) as error:
-        raise NumericalError("the optimal basis is singular to working precision") from error
-    rng = np.random.default_rng(0)
-
-    def solve(right: Vector, transposed: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The solution, and how it moves under a few random relative changes of the data."""
-        system, mode = (matrix.T, "T") if transposed else (matrix, "N")
-        long_system, solution = system.astype(np.longdouble), np.zeros(m, dtype=np.longdouble)
-        for _ in range(4):
-            solution += factor.solve((right - long_system @ solution).astype(float), mode)
-        size = abs(right) + abs(system) @ abs(solution.astype(float))
-        # The constant covers rounding that the factors spread to entries that should be zero.
-        size += 1e-8 * size.max()
-        return solution, factor.solve(size[:, None] * rng.standard_normal((m, 4)), mode)
-
-    values, shaken = solve(lp.b, transposed=False)
-    values = np.where(abs(values) <= _TIE * abs(shaken).max(axis=1), 0, values).astype(float)
-    x, residual, count = np.zeros(n), np.zeros(m), int(basic.sum())
-    x[basic], residual[basic_rows] = values[:count], values[count:]
-    long_y, shaken = solve(np.append(lp.c[basic], np.zeros(m - count)), transposed=True)
-    s, y = (lp.c - lp.A.T.astype(np.longdouble) @ long_y).astype(float), long_y.astype(float)
-    doubt = abs(lp.c) + abs(lp.A).T @ abs(y) + abs(lp.A.T @ shaken).max(axis=1)
-    s[basic | (abs(s) <= _TIE * doubt)] = 0.0
-    return x, y, s, residual

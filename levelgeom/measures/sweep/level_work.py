@@ -50,11 +50,12 @@ class LevelWork:
 
     @property
     def deepest(self) -> DeepestPoint | None:
-        return None if self._depths is None else self._depths.found
+        return None if self._depths is None or self.radius.search is None else self._depths.found
 
     def level(self) -> Level:
         # No measure grows faster than δ, so an error in the gap moves each by at most its share.
         share = self._geometry.gap_error / self.delta
+        share += 0.0 if self.level_set is None else self.level_set.data_error
         diameter, radius, hausdorff = (task.bracket.widened(share) for task in self.tasks)
         return Level(self.delta, diameter, radius, hausdorff)
 
@@ -99,12 +100,7 @@ class _Depths:
         self.found: DeepestPoint | None = None
 
     def step(self) -> bool:
-        try:
-            found = next(self._points, None)
-        except ArithmeticError:
-            # If the ends have crossed, the earlier ones cannot be trusted either.
-            self.found, self.bracket = None, UNKNOWN
-            raise
+        found = next(self._points, None)
         if found is not None:
             self.found, self.bracket = found, found.radius
         return found is not None

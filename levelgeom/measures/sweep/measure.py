@@ -6,10 +6,13 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from levelgeom.budget import Budget
+from levelgeom.errors import ProofConflict
 from levelgeom.instance import Instance
+from levelgeom.measures.dependent_rows import checked_dependence
 from levelgeom.measures.exact import measure_exactly
 from levelgeom.measures.level_set import Geometry
 from levelgeom.measures.linear.geometry import LinearGeometry
@@ -36,6 +39,8 @@ def geometry_of(instance: Instance, budget: Budget, keep_evidence: bool = False)
     return CurvedGeometry(instance, budget)
 
 
+# An overflow or a NaN fails a check or opens a bracket, which is reported in plainer words.
+@np.errstate(all="ignore")
 def measure_instance(
     instance: Instance,
     deltas: Sequence[float] | None,
@@ -48,10 +53,11 @@ def measure_instance(
     enumerate_vertices: bool = True,
 ) -> Measures:
     """Narrow every bracket to 1 + `precision`, or as far as the budget and the methods go."""
+    notices = checked_dependence(instance)
     if enumerate_vertices:
         exact = measure_exactly(instance, deltas, budget.share(0.5), tolerances)
         if exact is not None:
-            return exact
+            return replace(exact, notices=(*notices, *exact.notices))
     own, threads = budget.nested(), threads or min(usable_cores(), _MOST_THREADS)
     budget.check("starting to measure")
     # The threads here are the parallelism; those of BLAS would only fight them for cores.
@@ -60,14 +66,18 @@ def measure_instance(
         plan = Plan(instance, geometry, deltas or _decades(geometry), own, precision, tolerances)
         watch = _Watch(plan, budget, DEFAULT_SECONDS * min(3.0, math.sqrt(len(deltas or [0]))))
         try:
-            run_tasks(plan.by_urgency, own, threads, watch.should_stop)
-        except KeyboardInterrupt:
-            budget.stop.set()
-    measures = plan.measures()
+            try:
+                run_tasks(plan.by_urgency, own, threads, watch.should_stop)
+            except KeyboardInterrupt:
+                budget.stop.set()
+            measures = plan.measures()
+        except ProofConflict as conflict:
+            plan.discredit(conflict)
+            measures = plan.measures()
+    notices += measures.notices
     if watch.used_default_effort:
-        notice = "brackets were still narrowing; a time limit gives them longer"
-        return replace(measures, notices=(*measures.notices, notice))
-    return measures
+        notices += ("brackets were still narrowing; a time limit gives them longer",)
+    return replace(measures, notices=notices)
 
 
 def _decades(geometry: Geometry) -> list[float]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from levelgeom import bounds
 from levelgeom.budget import Budget
+from levelgeom.errors import ProofConflict
 from levelgeom.instance import Instance
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.delta_bar import delta_bar_search
@@ -93,14 +94,18 @@ class Plan:
         return not has_chord and not all(task.is_done for task in tasks)
 
     def measures(self) -> Measures:
-        works = self.works.values()
-        tasks = [*self._instance_tasks(), *(t for w in works for t in (w.building, *w.tasks))]
         return replace(
             self.findings(with_witnesses=True).measures(self._deltas),
-            notices=_notices(tasks),
+            notices=(*self.geometry.notices, *_notices(self._tasks())),
             second_best=getattr(self.delta_bar.search, "vertex", None),
             evidence=self,
         )
+
+    def discredit(self, conflict: ProofConflict) -> None:
+        """Different searches contradict each other, and nothing tells which is wrong."""
+        for task in self._tasks():
+            if task is not self.kappa:
+                task.discredit(conflict)
 
     def findings(self, with_witnesses: bool = False) -> Findings:
         works = self.works.values()
@@ -114,12 +119,19 @@ class Plan:
             return found
         # Asking earlier would decide it here, while every other thread waits.
         is_decided = self.min_norm.bracket.ratio < math.inf
+        deep = [work.level_set for work in works if work.deepest is not None]
         return replace(
             found,
             delta_bar=self.delta_bar.bracket,
-            radius_slope=min(getattr(w.level_set, "radius_slope", math.inf) for w in works),
+            radius_slope=min(
+                (getattr(k, "radius_slope", math.inf) for k in deep), default=math.inf
+            ),
             is_single_point=self._linear.optimal_set.is_single_point if is_decided else None,
         )
+
+    def _tasks(self) -> list[Task]:
+        works = self.works.values()
+        return [*self._instance_tasks(), *(t for w in works for t in (w.building, *w.tasks))]
 
     def _instance_tasks(self) -> list[Task]:
         tasks = [self.kappa, self.min_norm, self.max_norm]
@@ -197,8 +209,12 @@ def _at_best(level: Level) -> Level:
 
 
 def _notices(tasks: Sequence[Task]) -> tuple[str, ...]:
-    failures = [task.failure for task in tasks if task.failure]
-    if not failures:
-        return ()
-    more = f" (and {len(failures) - 1} more)" if len(failures) > 1 else ""
-    return (f"floating point stopped a bracket from narrowing. {failures[0]}{more}",)
+    notices = []
+    for is_conflict, outcome in (
+        (True, "a bracket was dropped, which is a fault in levelgeom worth reporting"),
+        (False, "floating point stopped a bracket from narrowing"),
+    ):
+        if failures := [t.failure for t in tasks if t.failure and t.is_discredited == is_conflict]:
+            more = f" (and {len(failures) - 1} more)" if len(failures) > 1 else ""
+            notices.append(f"{outcome}. {failures[0]}{more}")
+    return tuple(notices)

@@ -5,10 +5,13 @@ import threading
 import time
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from levelgeom.budget import Budget
-from levelgeom.errors import OutOfTimeError
+from levelgeom.errors import NUMERICAL_ERRORS, OutOfTimeError, ProofConflict
 from levelgeom.measures.bracket import UNKNOWN, Bracket
 from levelgeom.measures.level_set import Search
 
@@ -38,9 +41,23 @@ class Task:
         self.seconds, self.steps = 0.0, 0
         self.is_done = False
         self.failure: str | None = None
+        self.is_discredited = False
 
     def advance(self, budget: Budget) -> None:
         began = time.thread_time()
+        try:
+            self._take_turn(budget, began)
+        except ProofConflict as conflict:
+            self.discredit(conflict)
+        self.seconds += time.thread_time() - began
+
+    def discredit(self, conflict: ProofConflict) -> None:
+        """Drop both ends. A search whose ends have crossed was wrong before, too."""
+        self.search, self.bracket = None, UNKNOWN
+        self.is_done = self.is_discredited = True
+        self.failure = f"{self.name}: {conflict}"
+
+    def _take_turn(self, budget: Budget, began: float) -> None:
         try:
             if self.search is None:
                 self.search = self._start()
@@ -54,17 +71,11 @@ class Task:
                     break
         except OutOfTimeError:
             self.is_done = True
-        except ArithmeticError as error:
+        except NUMERICAL_ERRORS as error:
             self.is_done, self.failure = True, f"{self.name}: {error}"
-            self._distrust_if_crossed()
-        self.seconds += time.thread_time() - began
-
-    def _distrust_if_crossed(self) -> None:
-        """A search whose ends have crossed was wrong before, too."""
-        try:
-            self.bracket = self.search.bracket if self.search else UNKNOWN
-        except ArithmeticError:
-            self.search, self.bracket = None, UNKNOWN
+            # What the search proved before it stopped still holds.
+            with suppress(*NUMERICAL_ERRORS):
+                self.bracket = self.search.bracket if self.search else UNKNOWN
 
 
 def run_tasks(
@@ -88,6 +99,7 @@ def run_tasks(
                 turn.wait(0.5)
         return None
 
+    @np.errstate(all="ignore")
     def work() -> None:
         try:
             while (taken := take()) is not None:

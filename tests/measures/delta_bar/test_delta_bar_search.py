@@ -13,7 +13,7 @@ from levelgeom.examples import p_nu
 from levelgeom.measures.delta_bar import candidates, check_delta_bar, delta_bar_search, search
 from levelgeom.measures.delta_bar.blocking import blocking_sets
 from levelgeom.measures.delta_bar.determinants import determinant_floor
-from levelgeom.measures.delta_bar.face import Face
+from levelgeom.measures.delta_bar.face import Assumed, Face
 from levelgeom.measures.exact import measure_exactly
 from levelgeom.measures.linear.optimum import refined_optimum
 from levelgeom.reductions import reduce
@@ -53,9 +53,7 @@ def assert_matches_enumeration(instance, monkeypatch):
 
 
 def rechecked(instance, arrays):
-    optimum = refined_optimum(instance, Budget())
-    data = instance.program.b[instance.independent_rows], instance.sparse_cost
-    return check_delta_bar(optimum.A, optimum.point, arrays, data)
+    return check_delta_bar(instance, refined_optimum(instance, Budget()), arrays)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -88,7 +86,9 @@ def test_the_witness_is_a_vertex_with_that_gap(kind):
 @pytest.mark.parametrize(("nu", "expected"), [(0, 1.02), (1e-4, 1e-4), (2**-33, 2**-33)])
 def test_p_nu(nu, expected):
     bracket = finished(reduce(p_nu(nu)).instance).bracket
-    assert bracket.lower <= expected <= bracket.upper <= bracket.lower * (1 + 1e-6)
+    # A near tie is the difference of data near 1, and inherits their rounding.
+    width = 1e-6 + 1e-13 / expected
+    assert bracket.lower <= expected <= bracket.upper <= bracket.lower * (1 + width)
 
 
 def test_a_cone_has_no_other_vertex():
@@ -148,9 +148,8 @@ def test_pruning_keeps_every_minimal_blocking_set(seed):
 
     subsets = (set(z) for k in range(1, 7) for z in itertools.combinations(range(size), k))
     minimal = [z for z in subsets if blocks(z) and not any(blocks(z - {j}) for j in z)]
-    face = Face(
-        np.arange(columns, size), np.arange(columns), np.c_[rates, values], np.ones(columns, bool)
-    )
+    table = np.c_[rates, values]
+    face = Face.of(np.arange(columns, size), np.arange(columns), table, abs(table), Assumed())
     found = [set(item.zeros) for item in blocking_sets(face, np.ones(size, bool)) if item]
     assert minimal and all(zeros in found for zeros in minimal)
     assert all(blocks(zeros) for zeros in found)

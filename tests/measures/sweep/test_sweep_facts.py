@@ -7,7 +7,7 @@ import pytest
 
 import levelgeom
 from levelgeom.budget import Budget
-from levelgeom.errors import NumericalError, OutOfTimeError
+from levelgeom.errors import OutOfTimeError, ProofConflict
 from levelgeom.examples import p_nu
 from levelgeom.measures.bracket import UNKNOWN, Bracket
 from levelgeom.measures.exact import measure_exactly
@@ -114,7 +114,7 @@ def test_levels_that_contradict_each_other_are_an_error():
     def level(delta, size):
         return Level(delta, Bracket(size, size), Bracket(0, 1), Bracket(0, size))
 
-    with pytest.raises(NumericalError, match="disagree"):
+    with pytest.raises(ProofConflict, match="disagree"):
         Findings(levels=(level(1.0, 5.0), level(2.0, 4.0))).measures([1.0])
 
 

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
 from levelgeom.measures.linear.optimal_set.spans import Spans
+from levelgeom.measures.ties import Ties
 from rpdhg.arrays import Indices, Matrix, Sparse, Vector
 from rpdhg.least_squares import LeastSquares
 
@@ -66,13 +67,15 @@ class Product:
     there is optimal. Coordinates that belong to no factor are constant on W*.
     """
 
-    def __init__(self, A: Sparse, origin: Vector, interior: Vector, budget: Budget) -> None:
+    def __init__(
+        self, A: Sparse, origin: Vector, interior: Vector, budget: Budget, ties: Ties | None = None
+    ) -> None:
         self.origin, self.half = origin, A.shape[1]
         self.support = origin + interior > 0
         positive = self.support[: self.half]
         if np.any(positive == self.support[self.half :]) or origin[~self.support].any():
             raise NumericalError("the point inside the optimal set is not strictly complementary")
-        self.spans = Spans(A, positive, budget)
+        self.spans = Spans(A, positive, budget, ties or Ties())
         directions = sp.csr_array(sp.block_diag([self.spans.primal(), self.spans.dual()]))
         directions.eliminate_zeros()
         self.factors = [

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from levelgeom.budget import Budget
+from levelgeom.errors import NUMERICAL_ERRORS
 from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.linear.optimal_set.factor_program import FactorProgram
 from levelgeom.measures.linear.optimal_set.factors import Factor, Product
@@ -144,7 +145,7 @@ class MaxNorm(Stepped):
     def _work(self) -> Iterator[None]:
         try:
             yield from self._by_factors((yield from self._product.awaited()))
-        except ArithmeticError:
+        except NUMERICAL_ERRORS:
             level_set = self._near()
             reach, is_going = level_set.reach_search(-level_set.origin), True
             while is_going:

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 
 from levelgeom.budget import Budget
-from levelgeom.errors import OutOfTimeError
 from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.linear.optimal_set.factors import Product
 from levelgeom.measures.linear.optimal_set.hausdorff.outline import Outline
 from levelgeom.measures.linear.optimal_set.hausdorff.search import Hausdorff
 from levelgeom.measures.linear.optimal_set.max_norm import MaxNorm
 from levelgeom.measures.linear.optimal_set.min_norm import MinNorm
-from levelgeom.measures.linear.optimal_set.stepping import Shared
+from levelgeom.measures.linear.optimal_set.stepping import STOPS, Shared
 from levelgeom.measures.linear.optimum import Optimum
 from levelgeom.measures.linear.partition import optimal_partition
 
@@ -33,7 +32,7 @@ class OptimalSet:
         """None if it could not be decided. On a degenerate vertex this takes one LP."""
         try:
             return not self._product.get().factors
-        except (ArithmeticError, OutOfTimeError):
+        except STOPS:
             return None
 
     def min_norm(self) -> MinNorm:
@@ -51,4 +50,4 @@ class OptimalSet:
     def _describe(self) -> Product:
         optimum = self._optimum
         interior = optimal_partition(optimum, self._budget).offset
-        return Product(optimum.A, optimum.point, interior, self._budget)
+        return Product(optimum.A, optimum.point, interior, self._budget, optimum.ties)

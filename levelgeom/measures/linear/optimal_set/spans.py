@@ -1,6 +1,7 @@
 """The linear algebra of the two optimal faces, from one square part of the positive columns."""
 
 import threading
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,6 +9,8 @@ from scipy.sparse.linalg import splu
 
 from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
+from levelgeom.measures.linear.basis_solver import BasisSolver
+from levelgeom.measures.ties import Ties
 from levelgeom.reductions.equilibration import equilibrate
 from rpdhg.arrays import Indices, Mask, Matrix, Sparse
 from rpdhg.least_squares import unit_rows
@@ -15,9 +18,7 @@ from rpdhg.rank import independent_rows
 
 _BATCH = 64
 _MOST_ENTRIES = 20_000_000
-# Entries this small beside their column's largest, or beside the terms they sum, are rounding.
-_NOISE = 1e-14
-_WORST_RESIDUAL = 1e-11
+_PLACE = "the optimal set"
 
 
 class Spans:
@@ -27,17 +28,31 @@ class Spans:
     blocks of those matrices are the finest split of W* into a product.
     """
 
-    def __init__(self, A: Sparse, positive: Mask, budget: Budget) -> None:
+    def __init__(self, A: Sparse, positive: Mask, budget: Budget, ties: Ties) -> None:
         m, n = A.shape
         self._lp = lp = equilibrate(A, np.zeros(m), np.zeros(n))
         self._positive, self._budget, self._lock = positive, budget, threading.Lock()
+        self._ties = ties
         self._rows, chosen = _square_part(sp.csr_array(lp.A[:, positive]))
         self._columns = np.flatnonzero(positive)[chosen]
+        while True:
+            self._other_rows = np.setdiff1d(np.arange(m), self._rows)
+            is_basic = np.isin(np.arange(n), self._columns)
+            self._solver = BasisSolver(lp.A, is_basic, self._other_rows)
+            circuits = self._null_vectors()
+            self._primal, left = circuits[:n], sp.coo_array(circuits[n:])
+            if not left.nnz:
+                break
+            # The rank was judged by norms. An entry that is small, but no tie, adds to it.
+            pivot = np.abs(left.data).argmax()
+            column = np.flatnonzero(positive & ~is_basic)[left.col[pivot]]
+            self._rows = np.union1d(self._rows, [self._other_rows[left.row[pivot]]])
+            self._columns = np.union1d(self._columns, [column])
         self._kept = sp.csr_array(lp.A[self._rows])
         square = sp.csc_array(self._kept[:, self._columns])
         self._long_square = square.astype(np.longdouble)
         try:
-            self._factor = splu(square) if len(chosen) else None
+            self._factor = splu(square) if len(self._columns) else None
         except RuntimeError as error:
             raise NumericalError("the optimal face is singular to working precision") from error
 
@@ -74,36 +89,42 @@ class Spans:
             return solution + self._factor.solve((right - system @ solution).astype(float), mode)
 
     def primal(self) -> Sparse:
-        others = np.setdiff1d(np.flatnonzero(self._positive), self._columns)
-        circuits = self._circuits(self._lp.A, self._rows, self._columns, others, "N")
-        return sp.diags_array(self._lp.primal_unit) @ circuits
+        return sp.diags_array(self._lp.primal_unit) @ self._primal
 
     def dual(self) -> Sparse:
-        A, positive = self._lp.A, self._positive
-        others = np.setdiff1d(np.arange(A.shape[0]), self._rows)
-        used = sp.diags_array(1.0 * positive) @ A.T
-        circuits = self._circuits(used, self._columns, self._rows, others, "T")
-        slacks = sp.csr_array(sp.diags_array(1.0 * ~positive) @ A.T @ circuits)
-        slacks = slacks.multiply(abs(slacks) > _NOISE * (abs(A.T) @ abs(circuits)))
+        padding = len(self._other_rows)
+
+        def circuits(start: int, count: int) -> Matrix:
+            on_basis = np.eye(self._lp.A.shape[0], count, -len(self._rows) - start)
+            return self._ties.zeroed(*self._solver.row_combinations(on_basis), _PLACE)
+
+        slacks = self._in_batches(padding, circuits)
+        if slacks[self._positive].nnz:
+            raise NumericalError("the directions of the optimal set could not be verified")
         return sp.diags_array(self._lp.slack_unit) @ slacks
 
-    def _circuits(
-        self, matrix: Sparse, rows: Indices, columns: Indices, others: Indices, mode: str
+    def _null_vectors(self) -> Sparse:
+        """For each other positive column, the null vector that adds it to the square part's.
+
+        The last entries are what it leaves in the other rows.
+        """
+        is_other = np.delete(self._positive, self._columns)
+        others = np.flatnonzero(is_other)
+
+        def circuits(start: int, count: int) -> Matrix:
+            off_basis = np.zeros((is_other.size, count))
+            off_basis[others[start : start + count], np.arange(count)] = 1.0
+            return self._ties.zeroed(*self._solver.null_vectors(off_basis), _PLACE)
+
+        return self._in_batches(others.size, circuits, len(self._other_rows))
+
+    def _in_batches(
+        self, total: int, circuits: Callable[[int, int], Matrix], padding: int = 0
     ) -> Sparse:
-        """For each of the other columns, the null vector that adds it to the square part's."""
-        size, row_sizes = matrix.shape[1], abs(matrix).sum(axis=1)[:, None]
-        batches, entries = [sp.csc_array((size, 0))], 0
-        for start in range(0, len(others), _BATCH):
+        batches, entries = [sp.csc_array((self._positive.size + padding, 0))], 0
+        for start in range(0, total, _BATCH):
             self._budget.check("spanning the optimal set")
-            chosen = others[start : start + _BATCH]
-            batch = np.zeros((size, len(chosen)))
-            batch[chosen, np.arange(len(chosen))] = 1.0
-            batch[columns] = -self._solve((matrix @ batch)[rows], mode)
-            largest = abs(batch).max(axis=0)
-            batch[abs(batch) <= _NOISE * largest] = 0.0
-            if np.any(abs(matrix @ batch) > _WORST_RESIDUAL * row_sizes * largest):
-                raise NumericalError("the directions of the optimal set could not be verified")
-            batches.append(sp.csc_array(batch))
+            batches.append(sp.csc_array(circuits(start, min(_BATCH, total - start))))
             entries += batches[-1].nnz
             if entries > _MOST_ENTRIES:
                 raise NumericalError("the optimal set has too many dimensions to be described")
@@ -116,6 +137,8 @@ def _square_part(matrix: Sparse) -> tuple[Indices, Indices]:
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
     rows = independent_rows(unit_rows(matrix)[0])
     columns = independent_rows(unit_rows(sp.csr_array(matrix[rows].T))[0])
+    if len(columns) != len(rows):
+        rows = rows[independent_rows(unit_rows(sp.csr_array(matrix[rows][:, columns]))[0])]
     if len(columns) != len(rows):
         raise NumericalError("the dimension of the optimal set could not be decided")
     return rows, columns

@@ -5,12 +5,13 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from typing import Generic, TypeVar
 
-from levelgeom.errors import OutOfTimeError
+from levelgeom.errors import NUMERICAL_ERRORS, OutOfTimeError
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.linear.optimal_set.witness import Witness
 
 T = TypeVar("T")
 
+STOPS = (*NUMERICAL_ERRORS, OutOfTimeError)
 _SOLVED = 1 + 1e-6
 _PATIENCE_SECONDS = 0.05
 
@@ -27,7 +28,7 @@ class Shared(Generic[T]):
             if self._outcome is None:
                 try:
                     self._outcome = self._compute()
-                except (ArithmeticError, OutOfTimeError) as error:
+                except STOPS as error:
                     self._outcome = error
             if isinstance(self._outcome, Exception):
                 raise self._outcome

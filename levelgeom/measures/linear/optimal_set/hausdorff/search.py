@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from levelgeom.errors import NUMERICAL_ERRORS
 from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.linear.optimal_set.factors import Product
 from levelgeom.measures.linear.optimal_set.hausdorff.ascent import Ascent
@@ -42,7 +43,7 @@ class Hausdorff(Stepped):
             self._upper = reach.upper
             yield
             outlines = yield from self._outlines.awaited()
-        except ArithmeticError:
+        except NUMERICAL_ERRORS:
             # The reach about the origin needs no description of W*.
             while is_going:
                 is_going = reach.step()

@@ -1,0 +1,16 @@
+"""An instance's equations in the model's own values, before its bounds were shifted to zero."""
+
+import numpy as np
+
+from levelgeom.instance import Instance
+from rpdhg.arrays import Vector
+
+
+def anchored(instance: Instance) -> tuple[Vector, Vector]:
+    """p and b with A(x − p) = b, in which a wide bound does not swamp the model's own numbers."""
+    program, anchor = instance.program, instance.anchor
+    if anchor is not None and (anchor.b.size, anchor.point.size) == program.A.shape:
+        terms = abs(program.A) @ np.abs(anchor.point) + np.abs(anchor.b)
+        if np.all(np.abs(program.A @ anchor.point + anchor.b - program.b) <= 1e-9 * terms):
+            return anchor.point, anchor.b
+    return np.zeros(program.c.size), program.b

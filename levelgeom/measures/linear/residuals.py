@@ -1,0 +1,58 @@
+"""Residuals in twice the working precision, by Dekker's product and Knuth's sum.
+
+Long doubles would give three more digits, and on some platforms none.
+"""
+
+import numpy as np
+
+from rpdhg.arrays import Indices, Matrix, Sparse, Vector
+from rpdhg.compiled import compiled
+
+_SPLITTER = 2.0**27 + 1
+
+
+def residual(right: Matrix, matrix: Sparse, high: Matrix, low: Matrix) -> tuple[Matrix, Matrix]:
+    """right − matrix·(high + low), rounded once, and the sum of the sizes of its terms."""
+    total = np.array(right, dtype=float, order="C")
+    rest, terms = np.zeros_like(total), np.abs(total)
+    starts, columns = (k.astype(np.intp, copy=False) for k in (matrix.indptr, matrix.indices))
+    entries, high, low = map(np.ascontiguousarray, (matrix.data, high, low))
+    _subtract_products(starts, columns, entries, high, low, total, rest, terms)
+    return total + rest, terms
+
+
+def added(high: Matrix, low: Matrix, change: Matrix) -> tuple[Matrix, Matrix]:
+    """high + low + change, again as a rounded sum and what the rounding left out."""
+    change = change + low
+    total = high + change
+    part = total - high
+    return total, (high - (total - part)) + (change - part)
+
+
+@compiled
+def _subtract_products(
+    starts: Indices,
+    columns: Indices,
+    entries: Vector,
+    high: Matrix,
+    low: Matrix,
+    total: Matrix,
+    rest: Matrix,
+    terms: Matrix,
+) -> None:
+    for i in range(len(starts) - 1):
+        for place in range(starts[i], starts[i + 1]):
+            a, j = -entries[place], columns[place]
+            a_head = _SPLITTER * a - (_SPLITTER * a - a)
+            a_tail = a - a_head
+            for k in range(high.shape[1]):
+                v = high[j, k]
+                v_head = _SPLITTER * v - (_SPLITTER * v - v)
+                v_tail, product = v - v_head, a * v
+                lost = (a_head * v_head - product) + a_head * v_tail + a_tail * v_head
+                new = total[i, k] + product
+                part = new - total[i, k]
+                carry = (total[i, k] - (new - part)) + (product - part)
+                rest[i, k] += carry + (lost + a_tail * v_tail) + a * low[j, k]
+                total[i, k] = new
+                terms[i, k] += abs(product)

@@ -1,0 +1,37 @@
+"""What counts as a tie in an LP, and the record of where one was assumed."""
+
+import numpy as np
+
+# A value is zero if a relative change of this size in the data could make it so.
+TIE = 1e-13
+# What rounding the data, and the reductions, can have changed, as a share of a value's terms.
+DATA_ROUNDING = 16 * float(np.finfo(float).eps)
+# Below this share of its terms, a value is the trace that twice the precision leaves of a zero.
+_EXACTLY_ZERO = 1e-27
+
+
+class Ties:
+    """The places in which a value that was not quite zero has been taken for zero."""
+
+    def __init__(self) -> None:
+        self._places: set[str] = set()
+
+    def note(self, place: str) -> None:
+        self._places.add(place)
+
+    def zeroed(self, values: np.ndarray, terms: np.ndarray, place: str) -> np.ndarray:
+        """A relative change of ε in the data moves each value by about ε times its `terms`."""
+        sizes = np.abs(values)
+        is_tie = sizes <= TIE * terms
+        if place not in self._places and np.any(is_tie & (sizes > _EXACTLY_ZERO * terms)):
+            self.note(place)
+        return np.where(is_tie, 0.0, values)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        if not self._places:
+            return ()
+        return (
+            f"values that a relative change of {TIE:g} in the data could make zero were taken for "
+            f"ties, in {' and '.join(sorted(self._places))}",
+        )
