@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import qdldl
@@ -21,6 +22,9 @@ _REQUIRED_CONTRACTION = 1e-3
 _NORMAL_GAIN = 1e13
 # The weight of the identity block that makes partial pivoting stable down to the rank tolerance.
 _IDENTITY_WEIGHT = 1e-11
+_LEAST_ORDERED, _FILLED = 2000, 8
+# The first suits nearly dependent rows, and the second an order that meets tiny pivots.
+_SHIFTS = (1e-14, 1e-10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +70,12 @@ class LeastSquares:
         self._long_rows = self._rows.astype(np.longdouble)
         self._long_columns = self._long_rows.T
         self._second_try = second_try
-        solver = _normal_solver(self._rows, self._diagonal)
-        if solver is not None and self._contracts(solver, _NORMAL_GAIN):
-            self._solver, self.well_conditioned = solver, True
-        else:
-            self._solver, self.well_conditioned = self._stable_solver(), False
+        for factorise in (*(partial(_ordered_solver, shift=k) for k in _SHIFTS), _normal_solver):
+            solver = factorise(self._rows, self._diagonal)
+            if solver is not None and self._contracts(solver, _NORMAL_GAIN):
+                self._solver, self.well_conditioned = solver, True
+                return
+        self._solver, self.well_conditioned = self._stable_solver(), False
 
     def solve(self, v: Vector | None = None, r: Vector | None = None) -> Solution:
         """A side that is left out is zero."""
@@ -146,6 +151,26 @@ def dense_columns(rows: Sparse) -> Mask:
         order = np.argsort(counts, kind="stable")
         dense[order] = (np.cumsum(counts[order] ** 2) > allowance) | (counts[order] ** 2 > rows.nnz)
     return dense
+
+
+def _ordered_solver(rows: Sparse, diagonal: Vector, shift: float) -> _Solver | None:
+    """Where long columns would fill AAᵀ, factor the whole system, and let the ordering choose."""
+    m, n = rows.shape
+    cliques = np.square(np.bincount(rows.indices, minlength=n), dtype=float).sum()
+    if m < _LEAST_ORDERED or cliques < _FILLED * rows.nnz:
+        return None
+    # The shift lets a row be eliminated before any of its columns. Refinement takes it out again.
+    system = [[sp.diags_array(diagonal + shift), rows], [None, -sp.eye_array(n)]]
+    try:
+        factor = qdldl.Solver(sp.csc_matrix(sp.block_array(system)), upper=True)
+    except (RuntimeError, ValueError):
+        return None
+
+    def solve(v: Vector, r: Vector) -> tuple[Vector, Vector]:
+        both = factor.solve(np.concatenate([-r, v]))
+        return -both[m:], both[:m]
+
+    return solve
 
 
 def _normal_solver(rows: Sparse, diagonal: Vector) -> _Solver | None:

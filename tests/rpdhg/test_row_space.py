@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 from rpdhg import least_squares
 from rpdhg.lanczos import largest_eigenvalue
+from rpdhg.least_squares import LeastSquares, _ordered_solver, unit_rows
 from rpdhg.row_space import RowSpace
 from rpdhg.spectrum import spectrum, weakest_row_combination
 
@@ -120,3 +121,16 @@ def test_a_solve_that_stalls_is_repeated_with_pivoting(monkeypatch):
     monkeypatch.setattr(factor, "_solver", lambda v, r: tuple(3 * z for z in honest(v, r)))
     assert factor.solve(v).x == pytest.approx(v - np.linalg.pinv(A) @ A @ v, abs=1e-10)
     assert not factor.well_conditioned
+
+
+def test_long_columns_that_would_fill_the_normal_equations_are_solved_sparsely():
+    # u_i − v_j − t_ij = r_ij, in which AAᵀ has a clique for each u and each v.
+    side, rng = 50, np.random.default_rng(0)
+    ones, identity = np.ones((side, 1)), sp.eye_array(side)
+    blocks = [sp.kron(identity, ones), -sp.kron(ones, identity), -sp.eye_array(side**2)]
+    A, r = sp.hstack(blocks, format="csr"), rng.standard_normal(side**2)
+    v, rows = rng.standard_normal(A.shape[1]), unit_rows(A)[0]
+    x, y = _ordered_solver(rows, np.zeros(side**2), 1e-10)(v, r)
+    assert np.abs(np.r_[x + rows.T @ y - v, rows @ x - r]).max() < 1e-2
+    solved = LeastSquares(A).solve(v, r)
+    assert np.abs(np.r_[solved.x + A.T @ solved.y - v, A @ solved.x - r]).max() < 1e-11
