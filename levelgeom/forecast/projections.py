@@ -1,7 +1,7 @@
 """Smoothed projections on each family of cones, with their derivatives.
 
-On a symmetric cone, each eigenvalue λ becomes the positive root p of p·(p − λ) = `smoothing`. That
-minimises the distance plus a multiple of the barrier. The exponential cones are not smoothed.
+Each minimises half the squared distance plus `smoothing` times a logarithmic barrier. On a
+symmetric cone, an eigenvalue λ becomes the positive root p of p·(p − λ) = `smoothing`.
 """
 
 from abc import ABC, abstractmethod
@@ -16,8 +16,8 @@ from levelgeom.cones.exponential import ExponentialFamily
 from levelgeom.cones.nonnegative import NonnegativeFamily
 from levelgeom.cones.second_order import SecondOrderFamily
 from levelgeom.cones.semidefinite import SemidefiniteFamily
+from levelgeom.forecast.exponential import smooth_exponential
 from rpdhg.arrays import Matrix, Sparse, Vector
-from rpdhg.cones.exponential import project_exponential
 
 # Up to this order, a semidefinite block's derivative is stored as a dense matrix.
 _LARGEST_STORED_ORDER = 6
@@ -142,36 +142,30 @@ class _OnSemidefinite(Projection):
 
 
 class _OnExponential(Projection):
-    """On the curved boundary, the slope is 1 along the ray, 0 along the normal and less across."""
+    """By Moreau, the projection of v on the dual cone is v plus that of −v on the cone."""
 
     def __init__(self, family: ExponentialFamily, v: Matrix, smoothing: float) -> None:
-        # By Moreau, the projection on the dual cone is minus the polar part of −v.
-        self._dual = family.maps[0, 0, 1] != 0
-        self._inner, self._outer = (v * (-1 if self._dual else 1) for _ in range(2))
-        inner, outer = self._inner.ravel(), -self._outer.ravel()
-        for start in range(0, v.size, 3):
-            project_exponential(inner, start, False)
-            project_exponential(outer, start, True)
-        self._outer = -outer.reshape(v.shape)
-        self.point = -self._outer if self._dual else self._inner
+        self._dual, self._smoothing = family.maps[0, 0, 1] != 0, smoothing
+        self._found = np.empty((len(v), 4))
+        smooth_exponential(np.ascontiguousarray(-v if self._dual else v), smoothing, self._found)
+        s, t, price, slope = self._found.T
+        # Both are written so that they lie in their cones, however long v is.
+        if self._dual:
+            height = (price * s + smoothing) / t
+            self.point = np.c_[-price, price * (slope - 1) + smoothing / s, height]
+        else:
+            self.point = np.c_[s * np.log(t / s) - smoothing / price, s, t]
 
     @cached_property
     def _frame(self) -> tuple[Matrix, Matrix]:
-        """The derivative's eigenvectors, as columns, and its slopes."""
-        inner, outer = self._inner, self._outer
-        axes, slopes = np.tile(np.eye(3), (len(inner), 1, 1)), 1.0 * (outer == 0)
-        slopes[~inner.any(axis=1)] = 0.0
-        curved = (inner[:, 1] > 0) & (outer[:, 0] > 0)
-        ray, normal = (
-            part[curved] / np.linalg.norm(part[curved], axis=1, keepdims=True)
-            for part in (inner, outer)
-        )
-        across = np.cross(ray, normal)
-        r, s, _ = inner[curved].T
-        bend = outer[curved, 0] * (across[:, 0] - r / s * across[:, 1]) ** 2
-        axes[curved] = np.stack([ray, normal, across], axis=-1)
-        slopes[curved] = np.stack([np.ones(len(s)), np.zeros(len(s)), s / (s + bend)], axis=-1)
-        return axes, 1 - slopes if self._dual else slopes
+        """The derivative's eigenvectors, as columns, and slopes: it is (I + RᵀR)⁻¹."""
+        (s, t, price, slope), blur = self._found.T, np.sqrt(self._smoothing)
+        root = np.zeros((len(s), 4, 3))
+        root[:, 0] = np.c_[-price, price * (slope - 1), price * s / t] / blur
+        root[:, 1, 1:] = np.c_[1 / s, -1 / t] * np.sqrt(price * s)[:, None]
+        root[:, 2, 1], root[:, 3, 2] = blur / s, blur / t
+        _, values, axes = np.linalg.svd(root, full_matrices=False)
+        return axes.mT, (values**2 if self._dual else 1) / (1 + values**2)
 
     def derivative(self, change: Matrix) -> Matrix:
         axes, slopes = self._frame

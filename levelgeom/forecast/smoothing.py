@@ -44,6 +44,9 @@ class SmoothingSolver:
         self._blocks = [A[:, part.coordinates.ravel()] for part in cone.parts]
 
     def solve(self, start: Start, length: float, guess: Move, distance: float) -> Move:
+        # A projection of x₀ + Δx, unlike a bound on Δx, is known no better than x₀.
+        if distance / length < _ROUNDING * np.linalg.norm(start.x):
+            raise NumericalError("the residual is lost in rounding")
         try:
             return self._solve(start, length, guess, distance)
         except np.linalg.LinAlgError as error:
