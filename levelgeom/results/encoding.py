@@ -43,7 +43,8 @@ def decode(kind: Any, value: Any) -> Any:
     if origin in (types.UnionType, typing.Union):
         if value is None and type(None) in arguments:
             return None
-        return decode(arguments[0], value)
+        words = (k for k in arguments if typing.get_origin(k) is typing.Literal)
+        return decode(next((k for k in words if value in typing.get_args(k)), arguments[0]), value)
     if origin is typing.Literal:
         if value not in arguments:
             raise ValueError(f"{value!r} is not one of {', '.join(map(str, arguments))}")

@@ -23,6 +23,7 @@ from rpdhg.spectrum import Spectrum
 from rpdhg.spectrum import spectrum as measure_spectrum
 
 
+@np.errstate(all="ignore")
 def solve_paper(
     program: Program,
     *,
@@ -77,14 +78,12 @@ def solve_paper(
         deadline = math.inf if time_limit is None else run.started + time_limit - setup_seconds
         status = run.until(Goal(eps, eps_gap, most_steps, deadline, stop), progress)
         point = run.best_point()
-    with np.errstate(all="ignore"):
-        objective = float(program.c @ point.x)
     return PaperResult(
         status=status,
         x=point.x,
         y=point.y,
         s=program.c - program.A.T @ point.y,
-        objective=objective,
+        objective=float(program.c @ point.x),
         errors=point.errors,
         iterations=run.steps,
         seconds=setup_seconds + time.monotonic() - run.started,
