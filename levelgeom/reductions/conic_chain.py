@@ -1,29 +1,24 @@
 """The reductions of a form with curved cones, and its status."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from levelgeom.budget import Budget
 from levelgeom.cones import cone_product
-from levelgeom.errors import NumericalError
 from levelgeom.instance import Instance, PrimalDual
 from levelgeom.model import Model
 from levelgeom.reductions.conic_program import block_starts, require_room
-from levelgeom.reductions.conic_status import ConicOptimum, solve_conic
+from levelgeom.reductions.conic_reach import solve_within_reach
 from levelgeom.reductions.form import Form, Labels
 from levelgeom.reductions.interior import Exposing
 from levelgeom.reductions.linear_status import directions, solve_lp
 from levelgeom.reductions.outcome import NoOptimum, Obstruction, Reduced
 from levelgeom.reductions.slater import find_repair
 from levelgeom.reductions.trail import Trail
-from levelgeom.reductions.wide_bounds import ordinary_reach
 from rpdhg.cones import Nonnegative, Product
 from rpdhg.program import GeneralProgram
 
-# A wide bound is first moved in to this multiple of the other data, and then out by steps.
-_FIRST_REACH, _WIDENING = 64.0, 4096.0
 # The relative error of an objective beyond which it gets a notice.
 _UNREMARKED = 1e-6
 
@@ -49,7 +44,7 @@ def reduce_conic(start: Form, trail: Trail, budget: Budget, solve: bool) -> Redu
 
     require_room(form.A, cone_product(form.cone))
     budget.progress("solving the conic program")
-    found = _solve_within_reach(repaired, budget)
+    found = solve_within_reach(repaired, budget)
     if isinstance(found, NoOptimum):
         return _verdict(found, repaired.own_labels, budget)
     trail.found_optimum(found.objective)
@@ -67,32 +62,6 @@ def reduce_conic(start: Form, trail: Trail, budget: Budget, solve: bool) -> Redu
     assert found.exposing is not None
     vector = found.exposing.vector[~repaired.free]
     return _without_interior(replace(found.exposing, vector=vector), instance, trail)
-
-
-def _solve_within_reach(form: Form, budget: Budget) -> ConicOptimum | NoOptimum:
-    """Move the wide bounds in. If the optimum keeps clear of them, it is that of the model.
-
-    The nearer bounds also keep the recession cone, and every interior point is one of the model.
-    """
-    reach = _FIRST_REACH * ordinary_reach(form)
-    may_be_infeasible = True
-    while (moved := form.floor < -reach).any():
-        with suppress(NumericalError):
-            found = solve_conic(replace(form, floor=np.where(moved, -reach, form.floor)), budget)
-            if isinstance(found, ConicOptimum):
-                if np.all(found.pair.x[moved] > -0.9 * reach[moved]):
-                    return replace(found, pair=found.pair._replace(s=found.pair.s * ~moved))
-                may_be_infeasible = False
-            elif found.descent is not None:
-                return found
-        if may_be_infeasible:
-            may_be_infeasible = False
-            relaxed = replace(form, c=0 * form.c, floor=form.floor * ~moved, free=form.free | moved)
-            with suppress(NumericalError):
-                if isinstance(found := solve_conic(relaxed, budget), NoOptimum):
-                    return found
-        reach = reach * _WIDENING
-    return solve_conic(form, budget)
 
 
 def _without_interior(proof: Exposing, instance: Instance, trail: Trail) -> Reduced:

@@ -22,6 +22,8 @@ _DOING = "solving the model"
 _EPS = float(np.finfo(float).eps)
 # On a side with no interior point, the share of the data by which a pair may miss the cone.
 _OUTSIDE = 1e-4
+# With none on either side, the share of the objective that this may be worth at worst.
+_DRIFT = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,26 @@ def _first_order(
     if _largest(outside) > _OUTSIDE * (1 + _largest(data)):
         return np.inf
     return float(outside @ np.abs(prices * cone.centre()))
+
+
+def may_hide_a_gap(stand_in: StandIn, pair: PrimalDual) -> bool:
+    """With no interior on either side the two optima can differ, and a solver lands between them.
+
+    Its point is then far away: one that misses a face by ε can be √(ε‖x‖) from every feasible one.
+    """
+    form, scaled = stand_in.form, stand_in.scaled
+    x, _, s = scaled.units.forth(
+        stand_in.program.restricted(pair._replace(x=pair.x - form.floor), form)
+    )
+    b, c = scaled.units.b, scaled.units.c
+    if form.labels.model.dualised:
+        point, cone, prices = s, scaled.cone.dual(), scaled.row_space.min_norm_solution(b)
+    else:
+        point, cone, prices = scaled.on_equations(x), scaled.cone, c
+    axes = Axes.of(scaled.product, point)
+    missed = np.maximum(-cone.depths(point), 0.0)
+    drift = np.sqrt(missed * axes.of_block(point)) * axes.of_block(prices)
+    return _largest(drift) > _DRIFT * (1 + abs(float(c @ x)))
 
 
 def _on_the_model(

@@ -4,15 +4,22 @@ Where the solvers' answers prove nothing, they still show how the cones should b
 form is solved again in those coordinates.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from levelgeom.budget import Budget
-from levelgeom.errors import NumericalError
+from levelgeom.errors import NUMERICAL_ERRORS, NumericalError
 from levelgeom.instance import PrimalDual
 from levelgeom.reductions.cone_axes import Axes, Factor
-from levelgeom.reductions.conic_optimum import Candidate, candidates, judged, suited_units
+from levelgeom.reductions.conic_optimum import (
+    Candidate,
+    candidates,
+    judged,
+    may_hide_a_gap,
+    suited_units,
+)
 from levelgeom.reductions.conic_program import Scaled
 from levelgeom.reductions.conic_rays import exact_descent, exact_farkas
 from levelgeom.reductions.form import Form, scattered
@@ -23,14 +30,21 @@ from rpdhg.arrays import Vector
 
 # The relative error at which an optimum needs no second attempt, and beyond which it is none.
 _ACCURATE, _ACCEPTED = 5e-7, 1e-4
-# An optimum near 0 has no relative error. The same two shares of the data's own unit:
-_ACCURATE_ZERO, _ACCEPTED_ZERO = 1e-8, 1e-6
+# An optimum near 0 has no relative error. The same two shares of the data's own unit. A small
+# model can afford to look closer.
+_ACCURATE_ZERO, _ACCEPTED_ZERO, _ACCURATE_ZERO_IF_SMALL = 1e-8, 1e-6, 1e-15
 # The residual at which a unit certificate needs no second attempt, and beyond which it is none.
 _CONVINCING, _EXPOSES = 1e-11, 1e-7
-_STRETCHES, _STRETCHES_IF_LARGE, _MANY_NONZEROS = 7, 2, 20_000
+_STRETCHES, _STRETCHES_IF_LARGE, _MANY_NONZEROS = 6, 2, 2000
 _ZOOMS = 3
 # A cone is stretched only if its axes differ by this factor, and by at most the second at a time.
 _UNEVEN, _MOST_UNEVEN = 100.0, 1e8
+
+_NO_OPTIMUM = "neither an optimum nor a ray was found that passes its check"
+_NO_EXACT_RAY = (
+    "the model is infeasible or unbounded, or else its solutions are very far away: "
+    "the ray that was found lies too near a cone's boundary to prove which"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,32 +60,34 @@ class ConicOptimum:
 
 def solve_conic(form: Form, budget: Budget) -> ConicOptimum | NoOptimum:
     """A ray of descent says nothing of whether the form is feasible."""
-    stand_in = StandIn(form, budget)
-    search = _Search(stand_in.scaled.units.objective_unit, budget)
-    for _ in range(_STRETCHES if form.A.nnz < _MANY_NONZEROS else _STRETCHES_IF_LARGE):
-        outcome = search.attempt(stand_in)
-        if isinstance(outcome, NoOptimum):
-            return outcome
-        if not outcome:
-            break
-        stand_in = stand_in.stretched(outcome)
-    return search.conclusion()
+    stand_in, is_small = StandIn(form, budget), form.A.nnz < _MANY_NONZEROS
+    search = _Search(stand_in, is_small, budget)
+    outcome = search.attempt(stand_in)
+    # Rounding may break a stretched form, and what was found before it then stands.
+    with suppress(*NUMERICAL_ERRORS):
+        for _ in range(_STRETCHES if is_small else _STRETCHES_IF_LARGE):
+            if isinstance(outcome, NoOptimum) or not outcome:
+                break
+            stand_in = stand_in.stretched(outcome)
+            outcome = search.attempt(stand_in)
+    return outcome if isinstance(outcome, NoOptimum) else search.conclusion()
 
 
 class _Search:
     """The best evidence from all stand-ins so far, in the coordinates of the first."""
 
-    def __init__(self, objective_unit: float, budget: Budget) -> None:
-        self._unit, self._budget = objective_unit, budget
+    def __init__(self, first: StandIn, is_small: bool, budget: Budget) -> None:
+        self._first, self._is_small, self._budget = first, is_small, budget
+        self._unit = first.scaled.units.objective_unit
         self._interior: dict[str, PrimalDual] = {}
         self._exposing: dict[str, Exposing] = {}
         self._best: Candidate | None = None
-        self._has_doubted = False
+        self._has_doubted = self._saw_ray = False
 
     def attempt(self, stand_in: StandIn) -> NoOptimum | list[Factor]:
         """A ray, or the stretch to try next, which is empty if none is needed or would help."""
         scaled, found = stand_in.scaled, list[Vector | Exposing]()
-        for side in (PrimalSide(scaled), DualSide(scaled)):
+        for side in (PrimalSide(scaled, stand_in.blur), DualSide(scaled, stand_in.blur)):
             outcome = self._examine(side, stand_in)
             if isinstance(outcome, NoOptimum):
                 return outcome
@@ -93,11 +109,13 @@ class _Search:
             best is None
             or best.error > _ACCEPTED * abs(best.objective) + _ACCEPTED_ZERO * self._unit
         ):
-            raise NumericalError("neither an optimum nor a ray was found that passes its check")
+            raise NumericalError(_NO_EXACT_RAY if self._saw_ray else _NO_OPTIMUM)
         missing = [name for name in ("primal", "dual") if name not in self._interior]
         for name in missing:
             if name not in self._exposing:
                 raise NumericalError(f"could not decide whether the {name} side has an interior")
+        if len(missing) == 2 and may_hide_a_gap(self._first, best.pair):
+            raise NumericalError("neither side has an interior, and their optima may differ")
         if missing:
             exposing = self._exposing[missing[0]]
             return ConicOptimum(best.pair, best.objective, best.error, None, exposing)
@@ -116,6 +134,7 @@ class _Search:
                 return found
             if found.gain > 0 and (ray := _exact_ray(stand_in, found)):
                 return ray
+            self._saw_ray |= found.gain > 0 and found.outside <= _EXPOSES < found.residual
             best = min(best, found, key=lambda proof: proof.residual)
             if best.residual <= _CONVINCING:
                 break
@@ -165,9 +184,9 @@ class _Search:
         if candidate is None:
             return False
         size, error = abs(candidate.objective), candidate.error
-        return error <= _ACCURATE * size or max(error, size / 2) <= _ACCURATE_ZERO * min(
-            self._unit, 1
-        )
+        persists = self._is_small and len(self._interior) == 2
+        zero = (_ACCURATE_ZERO_IF_SMALL if persists else _ACCURATE_ZERO) * min(self._unit, 1)
+        return error <= _ACCURATE * size or max(error, size / 2) <= zero
 
 
 def _with_one_side(program: Form, side: str, point: Vector) -> PrimalDual:
@@ -190,9 +209,9 @@ def _exact_ray(stand_in: StandIn, near: Exposing) -> NoOptimum | None:
     form = stand_in.form
     nothing = PrimalDual(np.zeros(form.c.size), np.zeros(form.b.size), np.zeros(form.c.size))
     if near.side == "primal":
-        y = exact_farkas(form, stand_in.multiplier_direction(near.ray))
+        y = exact_farkas(form, stand_in.multiplier_direction(near.ray), stand_in.blur)
         return None if y is None else NoOptimum(farkas=stand_in.in_model(nothing._replace(y=y)).y)
-    d = exact_descent(form, stand_in.way_back.direction_back(near.ray))
+    d = exact_descent(form, stand_in.way_back.direction_back(near.ray), stand_in.blur)
     return None if d is None else NoOptimum(descent=stand_in.in_model(nothing._replace(x=d)).x)
 
 

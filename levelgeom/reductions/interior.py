@@ -19,8 +19,9 @@ from levelgeom.reductions.conic_program import Scaled, conic_candidates, outside
 from rpdhg.arrays import Sparse, Vector
 
 _DOING = "looking for an interior point"
-# An interior point's depth must exceed this share of the terms that make it up.
-_ROUNDING = 1e-13
+# An interior point's depth must exceed this share of the terms that make it up, and this share
+# times a stand-in's blur.
+_ROUNDING, _OF_BLUR = 1e-13, 1e-15
 _GUESSES = 4.0 ** np.arange(-2, 6)
 
 
@@ -28,15 +29,19 @@ _GUESSES = 4.0 ** np.arange(-2, 6)
 class Exposing:
     """A vector of the other side's cone that is orthogonal to every feasible point of `side`.
 
-    At unit length in equilibrated units, it is so to within `residual`. With a positive `gain` its
-    product with them would be negative, so that `ray`, a y or a d, may show that there are none.
+    At unit length in equilibrated units, it misses that cone by `outside`, and its product with
+    those points is −`gain`. With a positive gain, `ray` (a y or a d) may show that there are none.
     """
 
     side: Literal["primal", "dual"]
     vector: Vector
     ray: Vector
-    residual: float
+    outside: float
     gain: float
+
+    @property
+    def residual(self) -> float:
+        return max(self.outside, abs(self.gain))
 
 
 class Side(ABC):
@@ -44,7 +49,8 @@ class Side(ABC):
 
     name: Literal["primal", "dual"]
 
-    def __init__(self, scaled: Scaled) -> None:
+    def __init__(self, scaled: Scaled, blur: float) -> None:
+        self.rounding = max(_ROUNDING, _OF_BLUR * blur)
         self.A, self.b, self.c = scaled.units.A, scaled.units.b, scaled.units.c
         self.cone, self.row_space, self.units = scaled.cone, scaled.row_space, scaled.units
 
@@ -98,16 +104,13 @@ class PrimalSide(Side):
         return x + self._correction(x)
 
     def is_interior(self, point: Vector) -> bool:
-        margin = 2 * np.linalg.norm(self._correction(point)) + _ROUNDING * np.abs(point).max()
+        margin = 2 * np.linalg.norm(self._correction(point)) + self.rounding * np.abs(point).max()
         return bool(self.cone.depth(point) > margin)
 
     def exposing(self, null: Vector, multipliers: Vector) -> Exposing:
-        vector, gain = self.A.T @ multipliers, -float(self.b @ multipliers)
-        ray, residual = (
-            -multipliers * self.units.dual_unit,
-            _residual(self.cone.dual(), vector, gain),
-        )
-        return Exposing(self.name, vector * self.units.slack_unit, ray, residual, gain)
+        vector, ray = self.A.T @ multipliers, -multipliers * self.units.dual_unit
+        faults = _per_length(self.cone.dual(), vector, -float(self.b @ multipliers))
+        return Exposing(self.name, vector * self.units.slack_unit, ray, *faults)
 
     def _correction(self, x: Vector) -> Vector:
         return self.row_space.min_norm_solution(self.b - self.A @ x)
@@ -129,17 +132,17 @@ class DualSide(Side):
 
     def is_interior(self, point: Vector) -> bool:
         terms = np.abs(self.c) + abs(self.A).T @ np.abs(point)
-        return bool(self.cone.dual().depth(self.c - self.A.T @ point) > _ROUNDING * terms.max())
+        return bool(self.cone.dual().depth(self.c - self.A.T @ point) > self.rounding * terms.max())
 
     def exposing(self, null: Vector, multipliers: Vector) -> Exposing:
         d = self.row_space.project_on_null(null[:-1])
-        ray, gain = d * self.units.primal_unit, -float(self.c @ d)
-        return Exposing(self.name, ray, ray, _residual(self.cone, d, gain), gain)
+        ray = d * self.units.primal_unit
+        return Exposing(self.name, ray, ray, *_per_length(self.cone, d, -float(self.c @ d)))
 
 
-def _residual(cone: ConeProduct, vector: Vector, gain: float) -> float:
+def _per_length(cone: ConeProduct, vector: Vector, gain: float) -> tuple[float, float]:
     length = float(np.linalg.norm(vector))
-    return max(outside(cone, vector), abs(gain)) / length if length else np.inf
+    return (outside(cone, vector) / length, gain / length) if length else (np.inf, 0.0)
 
 
 def _separations(M: Sparse, cone: ConeProduct, budget: Budget) -> Iterator[tuple[Vector, Vector]]:

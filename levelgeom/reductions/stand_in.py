@@ -15,27 +15,44 @@ from levelgeom.reductions.elimination import eliminate_free
 from levelgeom.reductions.equilibration import Equilibrated, equilibrate
 from levelgeom.reductions.form import Form, scattered
 from levelgeom.reductions.way_back import Insert, WayBack
-from rpdhg.arrays import Sparse, Vector
+from rpdhg.arrays import Indices, Sparse, Vector
 from rpdhg.row_space import RowSpace
 
 
 def units_of(form: Form) -> Equilibrated:
     """Units for a form that may have free columns and floors."""
+    return equilibrate(form.A, form.b, form.c, _groups(form))
+
+
+def _groups(form: Form) -> Indices:
     groups = np.arange(form.c.size)
     groups[~form.free] = np.flatnonzero(~form.free)[block_starts(form.cone)]
-    return equilibrate(form.A, form.b, form.c, groups)
+    return groups
+
+
+def _widest_ratio(matrix: Sparse, scales: Vector, groups: Indices) -> float:
+    """The largest ratio of the scales of two columns of one group that meet in a row."""
+    rows, columns = matrix.nonzero()
+    keys, sizes = rows.astype(np.int64) * scales.size + groups[columns], np.abs(scales[columns])
+    kinds, meeting = np.unique(keys, return_inverse=True)
+    largest = np.zeros(kinds.size)
+    np.maximum.at(largest, meeting, sizes)
+    return float(np.max(largest[meeting] / sizes, initial=1.0))
 
 
 @dataclass(frozen=True, eq=False)
 class StandIn:
     """`form` is the repaired model after the changes of variables that `steps` take back.
 
-    Each step has a factor for the columns, and one for the rows that lie in cones.
+    Each step has a factor for the columns, and one for the rows that lie in cones. A variable
+    or a row that meets two axes of a cone has its coefficients drawn apart by a stretch, and the
+    rounding of the larger then weighs up to `blur` times more on the smaller.
     """
 
     form: Form
     budget: Budget
     steps: tuple[tuple[Factor, Sparse], ...] = ()
+    blur: float = 1.0
 
     @cached_property
     def _reduced(self) -> tuple[Form, WayBack]:
@@ -72,17 +89,22 @@ class StandIn:
         embedding = sp.eye_array(form.c.size, format="csr")[:, ~form.free]
         free = sp.diags_array(1.0 * form.free, format="csr")
         A, b, b_terms, c = form.A @ others, form.b, form.b_terms, form.c
+        blur, blocks = self.blur, _groups(form)
         for factor in factors:
             whole = Factor(
                 *(sp.csr_array(embedding @ part @ embedding.T + free) for part in factor)
             )
             rows = sp.csr_array(placed @ whole.inverse @ placed.T + other_rows)
+            if whole.matrix.nnz == c.size:
+                scales, by_column = whole.matrix.diagonal(), sp.vstack([A, c[None]], format="csr")
+                met = sp.vstack([by_column, A.T @ placed], format="csr")
+                blur *= _widest_ratio(met, scales, blocks)
             A, c = rows @ (A @ whole.matrix), c @ whole.matrix
             b, b_terms = rows @ b, abs(rows) @ b_terms
             steps += ((whole, rows),)
         A = sp.csr_array(A - placed)
         A.sort_indices()
-        return StandIn(replace(form, A=A, b=b, b_terms=b_terms, c=c), self.budget, steps)
+        return StandIn(replace(form, A=A, b=b, b_terms=b_terms, c=c), self.budget, steps, blur)
 
     def in_form(self, pair: PrimalDual) -> PrimalDual:
         """A pair of `program` as one of `form`."""

@@ -20,7 +20,8 @@ def ordinary_reach(form: Form) -> Vector:
         return np.full(form.c.size, np.inf)
     units = equilibrate(form.A, np.zeros(form.b.size), form.c)
     b, floor = form.b * units.dual_unit / units.objective_unit, form.floor / units.primal_unit
-    return widest_ordinary(np.concatenate([b, np.maximum(floor, 0)]), floor) * units.primal_unit
+    forced = np.concatenate([b, np.maximum(floor, 0)])
+    return widest_ordinary(forced, floor) * units.primal_unit
 
 
 def blurring_columns(form: Form) -> Mask:
