@@ -25,13 +25,17 @@ SLACK = 1e8
 SOLVED = 1e-6
 
 
+def dense_work(program: GeneralProgram) -> float:
+    """About how many multiplications a search takes."""
+    rows, columns = program.A.shape
+    return float(rows + columns) * (rows**2 + columns**2)
+
+
 class Conflicts:
     """Each search starts at a point that is nearly feasible, and gives a candidate for a ray."""
 
     def __init__(self, checks: Checks, units: Pair) -> None:
         self._checks, self._units = checks, units
-        rows, columns = checks.program.A.shape
-        self.multiplications = float(rows + columns) * (rows**2 + columns**2)
 
     def among_rows(self, x: Vector) -> Vector | None:
         """Multipliers y of rows that cannot all hold within the bounds."""

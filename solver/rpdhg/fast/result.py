@@ -54,7 +54,7 @@ class FastResult:
     - `unbounded`: a point was found that is feasible to the tolerance, and `ray` is a direction of
       x along which the objective falls for ever.
     - `limit`: `limit` says which, and `solution` is the point with the lowest KKT error. It is not
-      optimal, and `cause` says why if its error does not.
+      shown to be optimal, and `cause` says why if its error does not.
     - `numerical_failure`: `cause` says why.
 
     `history` holds every check whose error was the lowest so far, and ends with that of `solution`.

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from rpdhg.fast import rules
-from rpdhg.fast.conflicts import Conflicts
+from rpdhg.fast.conflicts import Conflicts, dense_work
 from rpdhg.fast.engine import Engine, Pair
 from rpdhg.fast.optimality import flaw, objective_tolerance
 from rpdhg.fast.ray_search import RaySearch
@@ -31,6 +31,9 @@ CHECK_GROWTH = 1.05
 PATIENCE, LEAST_PATIENCE = 100, 1_000_000
 # The dense search for a conflict may take as much work as the steps did, within these limits.
 LEAST_DENSE_WORK, MOST_DENSE_WORK = 1e6, 1e9
+# That search is blind to curved cones. So a small program that has them is held to this tolerance
+# for this many steps, in which a thin conflict shows itself.
+STRICT_EPS, STRICT_STEPS = 1e-8, 10_000
 
 
 class Run:
@@ -51,7 +54,9 @@ class Run:
         """Iterate until a status is proved or a limit is reached. `seconds` is left at 0."""
         with ExitStack() as engines:
             engine = engines.enter_context(closing(self.new_engine(self.program)))
-            self.walk = Walk(self.program, engine, self.eps, self.allowance, self.progress)
+            self.walk = Walk(
+                self.program, engine, self._tolerance(0), self.allowance, self.progress
+            )
             self._rays = RaySearch(self.walk, self.new_engine, engines)
             result = self._iterate()
         if result.status != "unbounded":
@@ -75,8 +80,9 @@ class Run:
             if walk.overflowed:
                 return self._result("numerical_failure", cause="the iterates overflowed")
             point, limit = walk.engine.point(), self.allowance.reached()
-            if walk.error <= self.eps or limit:
-                if isinstance(verdict := self._judge(walk.checks.solution(point)), FastResult):
+            eps = self.eps if limit else self._tolerance(walk.iterations)
+            if walk.error <= eps or limit:
+                if isinstance(verdict := self._judge(walk.checks.solution(point), eps), FastResult):
                     return verdict
                 walk.state[rules.TARGET] = min(walk.state[rules.TARGET], walk.error / 2) or -1.0
             met_eps = walk.state[rules.BEST_ERROR] <= self.eps
@@ -97,26 +103,35 @@ class Run:
                 before, review = point, int(REVIEW_GROWTH * walk.iterations)
                 del travel
 
-    def _judge(self, solution: Solution) -> FastResult | str:
+    def _tolerance(self, iterations: int) -> float:
+        program = self.program
+        is_curved = program.variable_cones or program.row_cones
+        if is_curved and iterations < STRICT_STEPS and dense_work(program) <= LEAST_DENSE_WORK:
+            return min(self.eps, STRICT_EPS)
+        return self.eps
+
+    def _judge(self, solution: Solution, eps: float) -> FastResult | str:
         """The status that a point shows, or else what is wrong with it."""
-        if not solution.error <= self.eps:
+        if not solution.error <= eps:
             return f"the KKT error is {solution.error:.2g}"
         point = Pair(solution.x, solution.y)
-        if found := flaw(self.walk.checks, solution, self.eps) or self._conflict(point):
+        if found := flaw(self.walk.checks, solution, eps) or self._conflict(point):
             return found
         fall = conflicts.far_descent(point) if (conflicts := self._conflicts()) else 0.0
-        if fall > objective_tolerance(solution, self.eps):
+        if fall > objective_tolerance(solution, eps):
             return f"the objective can still fall by {fall:.2g}"
         return self._result("optimal", solution)
 
     def _unfinished(self, limit: Limit | None) -> FastResult:
         """The best point, and what is wrong with it if its KKT error does not show that."""
         solution = self.walk.checks.solution(self.walk.engine.best())
-        if isinstance(verdict := self._judge(solution), FastResult):
-            return verdict
-        cause = None
+        verdict, cause = self._judge(solution, self.eps), None
+        if isinstance(verdict, FastResult):
+            if verdict.status != "optimal":
+                return verdict
+            verdict = "the later iterates left it"
         if solution.error <= self.eps:
-            cause = f"the best point meets eps but is no optimum: {verdict}"
+            cause = f"the best point meets eps but is not shown to be optimal: {verdict}"
         elif self._rays.came_close:
             cause = "a ray was found only approximately: there is no optimum, or it is far out"
         if limit:
@@ -126,9 +141,10 @@ class Run:
 
     def _conflicts(self) -> Conflicts | None:
         """The dense searches, if they cost little beside the steps."""
-        conflicts = Conflicts(self.walk.checks, self.walk.units)
-        work = LEAST_DENSE_WORK + self.walk.iterations * self.program.A.nnz
-        return conflicts if conflicts.multiplications <= min(work, MOST_DENSE_WORK) else None
+        work = min(LEAST_DENSE_WORK + self.walk.iterations * self.program.A.nnz, MOST_DENSE_WORK)
+        if dense_work(self.program) > work:
+            return None
+        return Conflicts(self.walk.checks, self.walk.units)
 
     def _conflict(self, point: Pair) -> FastResult | str | None:
         """A ray that the tolerance hides, or else word of constraints that nearly give one."""

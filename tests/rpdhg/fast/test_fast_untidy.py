@@ -13,6 +13,7 @@ from rpdhg.fast.checks import Checks
 from rpdhg.fast.engine import Pair
 from rpdhg.fast.ray_cone import accurate_product
 from rpdhg.fast.rays import Rays
+from support import untidy_conic
 from support.random_lps import linear_model, random_general_lp
 from support.untidy_lps import KINDS, untidy_lp
 
@@ -76,6 +77,22 @@ def test_untidy_lps_get_the_exact_status_and_optimum_or_none(kind):
             stated = case.model.stated_objective(result.objective)
             assert stated == pytest.approx(float(case.truth.objective), rel=1e-5, abs=1e-5), seed
     assert answered >= 54
+
+
+@pytest.mark.parametrize("kind", untidy_conic.KINDS)
+def test_untidy_conic_models_get_the_true_status_and_optimum_or_none(kind):
+    answered = 0
+    for seed in range(30):
+        case = untidy_conic.untidy_conic(seed, kind)
+        result = solve_fast(case.model.program, eps=1e-6, max_iterations=20_000)
+        if result.status == "limit":
+            continue
+        answered += 1
+        assert result.status == case.status.replace("ok", "optimal"), seed
+        if result.status == "optimal":
+            stated = case.model.stated_objective(result.objective)
+            assert stated == pytest.approx(case.objective, abs=1e-4 * (1 + case.scale)), seed
+    assert answered >= {"far": 1, "mixed": 12}.get(kind, 22)
 
 
 def far_square(x):
