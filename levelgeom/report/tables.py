@@ -140,8 +140,8 @@ def solution_sections(result: Solution) -> list[Section]:
     elif result.status == "ok" and result.fast_run and result.fast_run.history:
         facts.append(("Relative KKT error", number(result.fast_run.history[-1][1], 3)))
     if result.last_objective is not None:
-        facts.append(("Objective of the last iterate", number(result.last_objective, 10)))
-    unfinished = "" if result.status == "ok" else " at the last iterate"
+        facts.append(("Objective of the best iterate", number(result.last_objective, 10)))
+    unfinished = "" if result.status == "ok" else " at the best iterate"
     listed = (
         (f"Variables{unfinished}", result.variables),
         (f"Duals{unfinished}", result.duals),

@@ -12,7 +12,7 @@ from levelgeom.results.run import FastRun, Run
 class Solution(Result):
     """A solver's answer in the model's own names.
 
-    With status "limit", the values are the last iterate's, its objective is `last_objective`, and
+    With status "limit", the values are the best iterate's, its objective is `last_objective`, and
     `objective` is None. A dual is the rate at which the model's objective changes with the row's
     right-hand side. An infeasible or unbounded model has no values, but may have a `certificate`:
     a ray of row multipliers or of variables. `kkt_error` is the relative KKT error of the values.
