@@ -1,8 +1,7 @@
 """Sparse least-squares solves, refined until the error is at the level of rounding."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import qdldl
@@ -70,8 +69,7 @@ class LeastSquares:
         self._long_rows = self._rows.astype(np.longdouble)
         self._long_columns = self._long_rows.T
         self._second_try = second_try
-        for factorise in (*(partial(_ordered_solver, shift=k) for k in _SHIFTS), _normal_solver):
-            solver = factorise(self._rows, self._diagonal)
+        for solver in _quick_solvers(self._rows, self._diagonal):
             if solver is not None and self._contracts(solver, _NORMAL_GAIN):
                 self._solver, self.well_conditioned = solver, True
                 return
@@ -151,6 +149,13 @@ def dense_columns(rows: Sparse) -> Mask:
         order = np.argsort(counts, kind="stable")
         dense[order] = (np.cumsum(counts[order] ** 2) > allowance) | (counts[order] ** 2 > rows.nnz)
     return dense
+
+
+def _quick_solvers(rows: Sparse, diagonal: Vector) -> Iterator[_Solver | None]:
+    """Factorisations without pivoting, in the order in which to try them."""
+    for shift in _SHIFTS:
+        yield _ordered_solver(rows, diagonal, shift)
+    yield _normal_solver(rows, diagonal)
 
 
 def _ordered_solver(rows: Sparse, diagonal: Vector, shift: float) -> _Solver | None:
