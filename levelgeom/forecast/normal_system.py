@@ -1,7 +1,9 @@
 """Solves with shift·I + G + M·diag(weights)·Mᵀ, which may be singular to working precision."""
 
 import math
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -25,6 +27,8 @@ _HEAVY_WORK = 3e7
 # A factorisation's operations take as long as this share of those of a sparse product.
 _FACTOR_SPEED = 0.05
 _MOST_STEPS = 300
+# No matrix of a smaller order takes more than about a second to factor.
+_QUICK_ORDER = 2000
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,7 @@ class NormalSystem:
     def _factorise(self) -> Operator:
         upper = self._upper
         if self._factor is None:
-            self._factor = qdldl.Solver(upper, upper=True)
+            self._factor = _first_factor(upper, self._budget)
             return self._factor.solve
         if self._work is None:
             lower, _, order = self._factor.factors()
@@ -116,3 +120,21 @@ class NormalSystem:
             return self._factor.solve
         factor = self._panels.factorise(upper.data, np.full(upper.shape[0], -np.inf))
         return lambda right: factor.solve(right[:, None])[:, 0]
+
+
+def _first_factor(upper: sp.csc_matrix, budget: Budget) -> qdldl.Solver:
+    """Its cost is unknown beforehand and QDLDL cannot be stopped, so a long one is abandoned."""
+    if upper.shape[0] <= _QUICK_ORDER:
+        return qdldl.Solver(upper, upper=True)
+    factor: Future[qdldl.Solver] = Future()
+
+    def work() -> None:
+        try:
+            factor.set_result(qdldl.Solver(upper, upper=True))
+        except Exception as error:
+            factor.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    while not wait([factor], timeout=1.0).done:
+        budget.check("forecasting")
+    return factor.result()

@@ -19,10 +19,11 @@ from levelgeom.cones.semidefinite import SemidefiniteFamily
 from levelgeom.forecast.exponential import smooth_exponential
 from rpdhg.arrays import Matrix, Sparse, Vector
 
-# Up to this order, a semidefinite block's derivative is stored as a dense matrix.
-_LARGEST_STORED_ORDER = 6
-# The operations that the Gram matrices of a family of larger blocks may take.
+# Above this order, semidefinite blocks get a Gram matrix if that is affordable, or else a stored
+# derivative as small ones do, or else only their mean slope.
+_SMALL_ORDER = 6
 _MOST_GRAM_WORK = 4e9
+_MOST_STORED_ENTRIES = 2e6
 
 
 class Image(NamedTuple):
@@ -119,26 +120,29 @@ class _OnSemidefinite(Projection):
         return family.triangles(basis @ (self._slopes * rotated) @ basis.mT)
 
     def image(self, A: Sparse) -> Image:
-        family, basis = self._family, self._basis
+        family, size = self._family, self._family.size
         slopes = self._slopes[:, family.rows, family.columns]
-        if family.order <= _LARGEST_STORED_ORDER:
-            units = family.matrices(np.eye(family.size))
-            axes = family.triangles(basis[:, None] @ units @ basis[:, None].mT)
-            return Image(A @ _block_diagonal(axes.mT), slopes.ravel())
-        by_column = A.tocsc()
-        blocks = [by_column[:, k * family.size :][:, : family.size] for k in range(family.count)]
-        touched = [np.unique(block.indices) for block in blocks]
-        work = sum(len(rows) * family.size * (len(rows) + 8 * family.order) for rows in touched)
-        if work > _MOST_GRAM_WORK:
-            return Image(A, np.repeat(slopes.mean(axis=1), family.size))
-        entries = []
-        for block, rows, axes, own in zip(blocks, touched, basis, slopes, strict=True):
-            root = family.triangles(axes.T @ family.matrices(block[rows].toarray()) @ axes)
+        if family.order > _SMALL_ORDER:
+            by_column = A.tocsc()
+            blocks = [by_column[:, first : first + size] for first in range(0, A.shape[1], size)]
+            rows = np.array([len(np.unique(block.indices)) for block in blocks], dtype=float)
+            if rows @ (size * (8 * family.order + rows) + rows**2 / 3) <= _MOST_GRAM_WORK:
+                return Image(A[:, :0], np.zeros(0), gram=self._gram(blocks, slopes))
+            if size * (rows + size).sum() > _MOST_STORED_ENTRIES:
+                return Image(A, np.repeat(slopes.mean(axis=1), size))
+        basis = self._basis[:, None]
+        axes = family.triangles(basis @ family.matrices(np.eye(size)) @ basis.mT)
+        return Image(A @ _block_diagonal(axes.mT), slopes.ravel())
+
+    def _gram(self, blocks: list[sp.csc_array], slopes: Matrix) -> Sparse:
+        family, entries = self._family, []
+        for block, basis, own in zip(blocks, self._basis, slopes, strict=True):
+            rows = np.unique(block.indices)
+            root = family.triangles(basis.T @ family.matrices(block[rows].toarray()) @ basis)
             root *= np.sqrt(own)
             entries.append((root @ root.T, np.repeat(rows, len(rows)), np.tile(rows, len(rows))))
         values, *places = (np.concatenate(part, axis=None) for part in zip(*entries, strict=True))
-        gram = sp.csr_array((values, places), shape=(A.shape[0], A.shape[0]))
-        return Image(A[:, :0], np.zeros(0), gram=gram)
+        return sp.csr_array((values, places), shape=(blocks[0].shape[0],) * 2)
 
 
 class _OnExponential(Projection):

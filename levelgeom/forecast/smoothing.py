@@ -64,6 +64,7 @@ class SmoothingSolver:
         right = point.gradient - self._A @ self._derivative(point, lag)
         y = self._direction(point, length, right, ACCURACY * distance / length)
         point = at(point.y + y, point.v + lag + length * (self._transpose @ y))
+        # The smoothing follows the move's distance: up at once, and down only near a maximum.
         for _ in range(_MOST_ITERATIONS):
             move = Move(length, point.x, point.y, (start.x + point.x - point.v) / length)
             allowed = ACCURACY * max(move.distance, ACCURACY * distance)
@@ -143,9 +144,7 @@ def _line_search(
         else:
             high, high_slope = share, slope
         secant = low + (high - low) * low_slope / (low_slope - high_slope)
-        share = (
-            math.sqrt(secant * high)
-            if high_slope < -3 * first
-            else (3 * secant + (low + high) / 2) / 4
-        )
+        # The slope can fall off a cliff, and then the secant stops far short of it.
+        is_steep = high_slope < -3 * first
+        share = math.sqrt(secant * high) if is_steep else 0.75 * secant + 0.125 * (low + high)
     return trial

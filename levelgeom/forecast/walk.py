@@ -45,7 +45,9 @@ class Walk:
         size = math.hypot(
             np.linalg.norm(self._start.x), np.linalg.norm(self.y) / math.sqrt(self.weight)
         )
-        if not self.residual > _ROUNDING * size:
+        if not math.isfinite(self.residual + size):
+            raise OverflowError
+        if self.residual <= _ROUNDING * size:
             raise NumericalError("the residual is lost in rounding")
         target, length = share * self.residual, min(max(first, shortest), longest)
         move = Move(length, np.zeros(len(self.x)), np.zeros(len(self.y)), self._normal)
@@ -88,10 +90,17 @@ class Walk:
         """Turn a failure in the epoch that starts at `steps` into BeyondReachError."""
         try:
             yield
-        except (OutOfTimeError, NumericalError) as error:
-            timed_out = isinstance(error, OutOfTimeError)
-            cause = "the time ran out" if timed_out else f"floating point gave out: {error}"
-            raise BeyondReachError(cause, steps + steps_per_length * self.too_short) from error
+        except (OutOfTimeError, MemoryError, ArithmeticError) as error:
+            raise BeyondReachError(
+                _cause(error), steps + steps_per_length * self.too_short
+            ) from error
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ArithmeticError):
+        detail = error if isinstance(error, NumericalError) else "a number overflowed"
+        return f"floating point gave out: {detail}"
+    return "the time ran out" if isinstance(error, OutOfTimeError) else "the memory ran out"
 
 
 def _next_length(short: Move | None, long: Move | None, target: float) -> float:
