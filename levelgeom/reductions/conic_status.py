@@ -12,6 +12,7 @@ import numpy as np
 from levelgeom.budget import Budget
 from levelgeom.errors import NUMERICAL_ERRORS, NumericalError
 from levelgeom.instance import PrimalDual
+from levelgeom.reductions.boundary_rays import boundary_ray
 from levelgeom.reductions.cone_axes import Axes, Factor
 from levelgeom.reductions.conic_optimum import (
     Candidate,
@@ -132,7 +133,10 @@ class _Search:
                     break
                 self._interior.setdefault(side.name, stand_in.in_model(pair))
                 return found
-            if found.gain > 0 and (ray := _exact_ray(stand_in, found)):
+            if found.gain > 0 and (
+                ray := _exact_ray(stand_in, found)
+                or boundary_ray(self._first.form, stand_in, found)
+            ):
                 return ray
             self._saw_ray |= found.gain > 0 and found.outside <= _EXPOSES < found.residual
             best = min(best, found, key=lambda proof: proof.residual)

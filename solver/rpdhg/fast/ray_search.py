@@ -13,6 +13,7 @@ from rpdhg.fast.result import Status
 from rpdhg.fast.sets import dot
 from rpdhg.fast.walk import Walk
 from rpdhg.program import GeneralProgram
+from rpdhg.rational import rational_ray
 
 # The count of steps grows by this between two looks at a search, and between two repairs.
 GROWTH = 1.5
@@ -23,6 +24,8 @@ SUSPECT_DRIFT = 15.0
 SEARCH_TARGET = 1e-14
 # Moving a ray into its cones may take as many steps as the main walk has had, or these.
 LEAST_DEEPENING = 2000
+# An operation on fractions takes as long as a step takes for this many entries of A.
+ENTRIES_PER_FRACTION = 500
 
 
 class Proof(NamedTuple):
@@ -63,10 +66,13 @@ class RaySearch:
         """A ray close to these multipliers, or to this direction."""
         checks, units, farkas = self._walk.checks, self._walk.units, status == "infeasible"
         rays = Rays(checks, units, farkas)
-        if not (candidates := rays.candidates(near)):
-            return None
-        ray = rays.repaired(candidates, self._nearly_solve, self._is_late)
-        self._next_repair[status] = GROWTH * self._allowance.iterations
+        program, ray = checks.program, None
+        if candidates := rays.candidates(near):
+            ray = rays.repaired(candidates, self._nearly_solve, self._is_late)
+            self._next_repair[status] = GROWTH * self._allowance.iterations
+        if ray is None and (program.variable_cones or program.row_cones):
+            work = self._allowance.iterations * (1000 + program.A.nnz) / ENTRIES_PER_FRACTION
+            ray = rational_ray(program, near, farkas, work, self._is_late)
         return None if ray is None else Proof(status, ray)
 
     def _along(self, status: Status, point: Pair, is_last: bool = False) -> Proof | None:

@@ -1,0 +1,97 @@
+"""For a curved cone in natural coordinates: a guess at a point's face, and an exact test."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+import scipy.linalg
+
+from rpdhg.arrays import Mask, Matrix, Vector
+from rpdhg.cones import Cone, DualExponential, Exponential, SecondOrder, Semidefinite
+from rpdhg.rational.arithmetic import Row, Work, product, simple_fraction
+
+# Far above the error of a logarithm.
+LOG_MARGIN = 1e-9
+_ONE = Fraction(1)
+# A point is in the cone if these functions of it, r, s and t, are in the exponential cone.
+_AS_EXPONENTIAL: dict[type, tuple[Row, Row, Row]] = {
+    Exponential: ({0: _ONE}, {1: _ONE}, {2: _ONE}),
+    DualExponential: ({0: _ONE, 1: -_ONE}, {0: -_ONE}, {2: _ONE}),
+}
+
+
+def face_equations(cone: Cone, point: Vector, rooted: Mask, noise: float, work: Work) -> list[Row]:
+    """Simple functions that vanish on the face near a point whose terms are at most 1."""
+    work.spend(5 * cone.size)
+    if abs(point).max() <= noise:
+        return [{k: _ONE} for k in range(cone.size)]
+    if isinstance(cone, Semidefinite):
+        work.spend(cone.order**3 / 10)
+        places = _places(cone.order)
+        return [
+            {int(k): value for k, value in zip(line, null, strict=True) if value}
+            for null in _simple_null_space(point[places], noise)
+            for line in places
+        ]
+    if isinstance(cone, SecondOrder):
+        stored = point * np.sqrt(1.0 + rooted)
+        if not abs(stored[0] - np.linalg.norm(stored[1:])) <= noise < point[0]:
+            return []
+        slopes = (simple_fraction(value, noise) for value in point[1:] / point[0])
+        return [{0: slope, k: -_ONE} if slope else {k: _ONE} for k, slope in enumerate(slopes, 1)]
+    r, s, t = _AS_EXPONENTIAL[type(cone)]
+    exact = list(map(Fraction, point.tolist()))
+
+    def small(*rows: Row) -> list[Row]:
+        return [row for row in rows if abs(product(row, exact)) <= noise]
+
+    if small(s, t):
+        return [s, *small(r, t)]
+    # The one rational ray of the curved side has r = 0 and t = s.
+    tangent = [r, s | {2: -_ONE}]
+    return tangent if small(*tangent) == tangent else []
+
+
+def contains(cone: Cone, point: Sequence[Fraction], rooted: Mask, work: Work) -> bool:
+    """Whether the point is proved to lie in the cone."""
+    if isinstance(cone, Semidefinite):
+        return _is_semidefinite([[point[k] for k in line] for line in _places(cone.order)], work)
+    if isinstance(cone, SecondOrder):
+        squares = [(2 if twice else 1) * v * v for v, twice in zip(point, rooted, strict=True)]
+        return point[0] >= 0 and squares[0] >= sum(squares[1:])
+    r, s, t = (product(row, point) for row in _AS_EXPONENTIAL[type(cone)])
+    if s <= 0 or t <= 0:
+        return s == 0 and r <= 0 <= t
+    top, bottom = map(math.log, (t / s).as_integer_ratio())
+    return (r <= 0 and s <= t) or r / s <= top - bottom - LOG_MARGIN * (1 + top + bottom)
+
+
+def _places(order: int) -> np.ndarray:
+    """The coordinate of each entry of a symmetric matrix."""
+    i, j = np.indices((order, order))
+    last = np.maximum(i, j)
+    return np.asarray(last * (last + 1) // 2 + np.minimum(i, j))
+
+
+def _simple_null_space(matrix: Matrix, noise: float) -> list[list[Fraction]]:
+    """The reduced echelon basis is rational if the space is, so that basis is rounded."""
+    values, vectors = np.linalg.eigh(matrix)
+    null = vectors[:, values <= noise].T
+    if not len(null):
+        return []
+    leading = scipy.linalg.qr(null, mode="r", pivoting=True)[1][: len(null)]
+    basis = np.linalg.solve(null[:, leading], null)
+    return [[simple_fraction(value, noise) for value in vector] for vector in basis.tolist()]
+
+
+def _is_semidefinite(matrix: list[list[Fraction]], work: Work) -> bool:
+    """By LDLᵀ on the upper triangle: no pivot is negative, and a zero pivot has a zero row."""
+    rows = [{j: v for j, v in enumerate(line) if j >= i and v} for i, line in enumerate(matrix)]
+    for i, row in enumerate(rows):
+        pivot = row.pop(i, 0)
+        if pivot < 0 or (row and not pivot):
+            return False
+        for j, value in row.items():
+            work.add_multiple(rows[j], -value / pivot, {k: v for k, v in row.items() if k >= j})
+    return True
