@@ -4,11 +4,12 @@ import numpy as np
 
 from levelgeom.budget import Budget
 from levelgeom.instance import Instance
+from levelgeom.measures.anchoring import anchored
 from levelgeom.measures.level_set import LevelSet, Search
 from levelgeom.measures.linear.central_path import CentralPath
 from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.linear.optimal_set import OptimalSet
-from levelgeom.measures.linear.optimum import refined_optimum
+from levelgeom.measures.linear.optimum import Optimum, refined_optimum
 
 
 class LinearGeometry:
@@ -17,9 +18,7 @@ class LinearGeometry:
         self.optimum = refined_optimum(instance, budget)
         self._path = CentralPath(self.optimum)
         self.optimal_set = OptimalSet(self.optimum, self.level_set, budget)
-        x, y = self.optimum.x, self.optimum.y
-        terms = float(abs(instance.sparse_cost) @ x + abs(self.optimum.A @ x) @ abs(y))
-        self._gap_scale = terms / 2 or float(np.linalg.norm(self.optimum.point)) ** 2 or 1.0
+        self._gap_scale = _gap_scale(instance, self.optimum)
         self.gap_error = 8 * float(np.finfo(float).eps) * self._gap_scale
 
     @property
@@ -46,3 +45,12 @@ class LinearGeometry:
     def hausdorff(self, level_set: LevelSet) -> Search:
         assert isinstance(level_set, LinearLevelSet)
         return self.optimal_set.hausdorff(level_set)
+
+
+def _gap_scale(instance: Instance, optimum: Optimum) -> float:
+    """The size of the terms that cancel in the gap, without what an idle bound's shift adds."""
+    (anchor, b), A, x = anchored(instance), optimum.A, optimum.x
+    values = np.minimum(x, abs(x - anchor))
+    sides = np.minimum(abs(A @ x), abs(b[instance.independent_rows] + A @ (anchor * (x == 0))))
+    terms = float(abs(instance.sparse_cost) @ values + sides @ abs(optimum.y))
+    return terms / 2 or float(values @ values + optimum.s @ optimum.s) or 1.0

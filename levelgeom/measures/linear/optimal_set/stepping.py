@@ -11,7 +11,7 @@ from levelgeom.measures.linear.optimal_set.witness import Witness
 
 T = TypeVar("T")
 
-STOPS = (*NUMERICAL_ERRORS, OutOfTimeError)
+STOPS: tuple[type[Exception], ...] = (*NUMERICAL_ERRORS, OutOfTimeError)
 _SOLVED = 1 + 1e-6
 _PATIENCE_SECONDS = 0.05
 
