@@ -5,6 +5,8 @@ import numpy as np
 from levelgeom.instance import Instance
 from rpdhg.arrays import Vector
 
+_WIDE = 1e4
+
 
 def anchored(instance: Instance) -> tuple[Vector, Vector]:
     """p and b with A(x − p) = b, in which a wide bound does not swamp the model's own numbers."""
@@ -14,3 +16,10 @@ def anchored(instance: Instance) -> tuple[Vector, Vector]:
         if np.all(np.abs(program.A @ anchor.point + anchor.b - program.b) <= 1e-9 * terms):
             return anchor.point, anchor.b
     return np.zeros(program.c.size), program.b
+
+
+def idle_bounds(instance: Instance) -> Vector:
+    """For each column that is the slack of a bound far beyond the optimum, that bound; else 0."""
+    anchor, b = anchored(instance)
+    own = max(np.abs(instance.optimum.x - anchor).max(), np.abs(b).max(initial=0.0))
+    return np.where((anchor > _WIDE * own) & (own > 0), anchor, 0.0)

@@ -113,6 +113,20 @@ class ExactMeasures:
         return float(pdist(np.unique(points, axis=0)).max()), math.sqrt(max(squares))
 
 
+def exact_kappa(A):
+    """For a dense A, from the exact inverse of AAᵀ. None if its rows are dependent."""
+    rows = [tuple(map(Fraction, row)) for row in A]
+    size = len(rows)
+    gram = [(*(_dot(p, q) for q in rows), ZERO) for p in rows]
+    system = Dictionary(tuple(range(size)), tuple(range(size)), tuple(gram))
+    for k in range(size):
+        if not system.rows[k][k]:
+            return None
+        system = system.pivoted(k, k)
+    inverse = np.array([row[:-1] for row in system.rows], dtype=float)
+    return np.linalg.norm(A, 2) * math.sqrt(np.linalg.norm(inverse, 2)) if size else None
+
+
 def least_square_in_hull(points):
     """The least squared norm in the convex hull of the points, by Wolfe's method."""
     weights = {min(points, key=lambda point: _dot(point, point)): ONE}

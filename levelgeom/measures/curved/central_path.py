@@ -8,6 +8,7 @@ import numpy as np
 from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
 from levelgeom.instance import Instance
+from levelgeom.measures.anchoring import idle_bounds
 from levelgeom.measures.curved.equations import Equations
 from levelgeom.measures.curved.frame import Frame
 from rpdhg.arrays import Vector
@@ -44,10 +45,12 @@ class CentralPath:
             if self._known:
                 return [self._known[min(self._known, key=lambda known: abs(math.log(known / mu)))]]
         cone, (x, _, s) = self._equations.cone, self._instance.optimum
-        sizes = np.array([abs(x).max(), abs(s).max()])
+        idle = idle_bounds(self._instance)
+        sizes = np.array([abs(x * (idle == 0)).max(), abs(s).max()])
         sizes = 100 * np.where(sizes > 0, sizes, 1.0)
         sizes *= max(1.0, math.sqrt(mu / sizes.prod()))
-        starts = [(sizes[0] * cone.centre(), -sizes[1] * cone.gradient(cone.centre()))]
+        first = sizes[0] * cone.centre() + idle
+        starts = [(first, -sizes.prod() * cone.gradient(first))]
         interior = self._instance.interior
         return starts if interior is None else [*starts, (interior.x, interior.s)]
 

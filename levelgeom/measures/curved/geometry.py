@@ -8,6 +8,7 @@ import numpy as np
 from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
 from levelgeom.instance import Instance
+from levelgeom.measures.anchoring import anchored, idle_bounds
 from levelgeom.measures.bracket import UNKNOWN, Bracket
 from levelgeom.measures.curved.central_path import CentralPath
 from levelgeom.measures.curved.checks import LevelChecks
@@ -125,7 +126,11 @@ class _AfterOptimalSet:
 def _gap_scale(instance: Instance) -> float:
     """The size of the terms that cancel in the gap, which scales as the gap does."""
     x, _, s = instance.optimum
-    nearest = instance.row_space.min_norm_solution(instance.program.b)
+    b, is_idle = instance.program.b, idle_bounds(instance) > 0
+    if is_idle.any():
+        anchor, b = anchored(instance)
+        x, b = x * ~is_idle, b + instance.program.A @ (anchor * ~is_idle)
+    nearest = instance.row_space.min_norm_solution(b)
     scale = float(abs(instance.program.c) @ abs(x) + abs(nearest) @ abs(s))
     product = float(np.linalg.norm(instance.program.c) * np.linalg.norm(nearest))
     return max(min(scale, product), 1e-3 * product) or 1.0

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from levelgeom import bounds
 from levelgeom.budget import Budget
-from levelgeom.errors import ProofConflict
+from levelgeom.errors import NUMERICAL_ERRORS, ProofConflict
 from levelgeom.instance import Instance
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.delta_bar import delta_bar_search
@@ -153,8 +154,16 @@ class Plan:
             self._add(delta, 1.0 if self._tolerances else _SIDE_WEIGHT)
         for delta, work in self.works.items():
             has_neighbour = any(delta < other <= _RETREAT * delta for other in self.works)
-            if work.is_lost and not has_neighbour and delta < self.geometry.delta_range()[1]:
+            if work.is_lost and not has_neighbour and delta < self._largest_delta:
                 self._add(_RETREAT * delta, self._weights[delta])
+
+    @cached_property
+    def _largest_delta(self) -> float:
+        try:
+            return self.geometry.delta_range()[1]
+        except NUMERICAL_ERRORS:
+            # No level set is clear, and the one that was lost has said why.
+            return 0.0
 
     def _levels(self) -> dict[float, Level]:
         return self.findings().levels_at(self._deltas)
