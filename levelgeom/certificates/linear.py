@@ -16,6 +16,7 @@ from levelgeom.measures.delta_bar import check_delta_bar
 from levelgeom.measures.dependent_rows import checked_dependence
 from levelgeom.measures.findings import Findings
 from levelgeom.measures.linear.enclosure import Enclosure
+from levelgeom.measures.linear.far_columns import with_far_columns_apart
 from levelgeom.measures.linear.optimal_set import witness as optimal
 from levelgeom.measures.linear.optimum import BasicSolutions, Optimum, is_optimal
 from levelgeom.measures.results import Level
@@ -68,6 +69,10 @@ def recheck(instance: Instance, arrays: Arrays, deltas: Sequence[float]) -> Find
     optimum = _solved_again(instance, arrays)
     if optimum is None:
         _require_nearly_optimal(instance, origin)
+    elif "basic" in arrays:
+        # The witnesses of an earlier file are for the instance's own rows.
+        optimum = with_far_columns_apart(instance, optimum)
+        A = optimum.A
     min_norm, max_norm = UNKNOWN, float(np.linalg.norm(origin))
     if stored := under("min_norm", arrays):
         min_norm = optimal.check_min_norm(A, origin, optimal.Witness(**stored))

@@ -72,8 +72,9 @@ def lower_end_from_data(instance: Instance, optimum: Optimum) -> float:
     """`determinant_floor`, unless b has lost its last digits to a wide bound."""
     if np.abs(anchored(instance)[0]).max() > _WIDE:
         return 0.0
-    b, c = instance.program.b[instance.independent_rows], instance.sparse_cost
-    return determinant_floor(optimum.A, b, c, optimum.x, optimum.s) * (1 - optimum.error)
+    program, rows = instance.program, instance.independent_rows
+    data = program.A[rows], program.b[rows], instance.sparse_cost
+    return determinant_floor(*data, optimum.x, optimum.s) * (1 - optimum.error)
 
 
 def check_delta_bar(instance: Instance, optimum: Optimum, arrays: Arrays) -> Bracket:

@@ -7,6 +7,7 @@ from levelgeom.instance import Instance
 from levelgeom.measures.anchoring import anchored
 from levelgeom.measures.level_set import LevelSet, Search
 from levelgeom.measures.linear.central_path import CentralPath
+from levelgeom.measures.linear.far_columns import with_far_columns_apart
 from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.linear.optimal_set import OptimalSet
 from levelgeom.measures.linear.optimum import Optimum, refined_optimum
@@ -15,10 +16,11 @@ from levelgeom.measures.linear.optimum import Optimum, refined_optimum
 class LinearGeometry:
     def __init__(self, instance: Instance, budget: Budget, keeps_evidence: bool = False) -> None:
         self.budget, self.keeps_evidence = budget, keeps_evidence
-        self.optimum = refined_optimum(instance, budget)
+        vertex = refined_optimum(instance, budget)
+        self.optimum = with_far_columns_apart(instance, vertex)
         self._path = CentralPath(self.optimum)
         self.optimal_set = OptimalSet(self.optimum, self.level_set, budget)
-        self._gap_scale = _gap_scale(instance, self.optimum)
+        self._gap_scale = _gap_scale(instance, vertex)
         self.gap_error = 8 * float(np.finfo(float).eps) * self._gap_scale
 
     @property
