@@ -23,3 +23,9 @@ def idle_bounds(instance: Instance) -> Vector:
     anchor, b = anchored(instance)
     own = max(np.abs(instance.optimum.x - anchor).max(), np.abs(b).max(initial=0.0))
     return np.where((anchor > _WIDE * own) & (own > 0), anchor, 0.0)
+
+
+def data_terms(instance: Instance) -> tuple[Vector, Vector]:
+    """The size of what the reductions summed to give the anchored b, and `sparse_cost`."""
+    b, c = np.abs(anchored(instance)[1]), np.abs(instance.sparse_cost)
+    return b, c

@@ -21,10 +21,11 @@ class Basis:
 
     def __init__(self, optimum: Optimum) -> None:
         units = optimum.units
-        self.A, self._cost, self.ties = units.A, units.c, optimum.ties
+        self.A, self.ties = units.A, optimum.ties
         self.x, self.s = optimum.x / units.primal_unit, optimum.s / units.slack_unit
         x_terms, s_terms = np.split(optimum.terms, 2)
         self.x_terms, self.s_terms = x_terms / units.primal_unit, s_terms / units.slack_unit
+        self._cost = self.s[:, None], self.s_terms[:, None]
         self.columns, self._unit_rows = optimum.basic.copy(), np.flatnonzero(optimum.basic_rows)
         self._solver = BasisSolver(self.A, self.columns, self._unit_rows)
 
@@ -57,7 +58,7 @@ class Basis:
         return Solved(values, found.terms * (values != 0))
 
     def _solve_for_slacks(self) -> None:
-        found = self._with_ties(self._solver.slacks(self._cost[:, None])[0])
+        found = self._with_ties(self._solver.slacks(*self._cost)[0])
         self.s, self.s_terms = found.values[:, 0], found.terms[:, 0]
         if self.s.min() < 0:
             raise NumericalError("the optimal basis cannot be completed")

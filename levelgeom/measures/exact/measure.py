@@ -11,7 +11,7 @@ from levelgeom.bounds import shape_ratio, t_delta
 from levelgeom.budget import Budget
 from levelgeom.errors import OutOfTimeError
 from levelgeom.instance import Instance
-from levelgeom.measures.anchoring import anchored
+from levelgeom.measures.anchoring import anchored, data_terms
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.exact.corners import Corners, Sides
 from levelgeom.measures.exact.hull import distance_from_origin
@@ -69,7 +69,9 @@ class _Enumeration:
     def __init__(self, instance: Instance, budget: Budget) -> None:
         program, rows = instance.program, instance.independent_rows
         anchor, b = anchored(instance)
-        tableaux = Tableaux(program.A[rows].toarray(), b[rows], instance.sparse_cost, anchor)
+        b_terms, c_terms = data_terms(instance)
+        data = program.A[rows].toarray(), b[rows], instance.sparse_cost
+        tableaux = Tableaux(*data, anchor, (b_terms[rows], c_terms))
         self.ties = tableaux.ties
         preference = np.ones(program.cone.size)
         if instance.found_optimum is not None:

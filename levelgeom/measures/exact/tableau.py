@@ -41,10 +41,13 @@ class Dictionary:
 class Tableaux:
     """The bases of min cᵀx, A(x − anchor) = b, x ≥ 0, for an A of full row rank.
 
+    `terms` are the sizes of what was summed to give b and c.
     `cancellation` is the largest ratio of terms to value among the nonzero entries met so far.
     """
 
-    def __init__(self, A: Matrix, b: Vector, c: Vector, anchor: Vector) -> None:
+    def __init__(
+        self, A: Matrix, b: Vector, c: Vector, anchor: Vector, terms: tuple[Vector, Vector]
+    ) -> None:
         self._anchor, self.ties = anchor, Ties()
         self.rows, self.columns = A.shape
         data = np.block([[A, b[:, None]], [c, 0.0]])
@@ -52,6 +55,8 @@ class Tableaux:
         data = data * self._row_scale[:, None]
         self._column_scale = _inverse_size(data, axis=0)
         self._data = data * self._column_scale
+        sizes = np.block([[np.abs(A), terms[0][:, None]], [terms[1], 0.0]])
+        self._sizes = sizes * self._row_scale[:, None] * self._column_scale
         self._objective_column = np.eye(self.rows + 1)[:, -1:]
         self.cancellation = 1.0
 
@@ -60,7 +65,7 @@ class Tableaux:
         basic, nonbasic = np.flatnonzero(basis), np.flatnonzero(~basis)
         others = np.append(nonbasic, self.columns)
         square = np.hstack([self._data[:, basic], self._objective_column])
-        table, terms = self._solve(square, self._data[:, others])
+        table, terms = self._solve(square, self._data[:, others], basic, others)
         units = np.append(self._column_scale[basic], 1 / self._row_scale[-1])
         units = units[:, None] / self._column_scale[others]
         table, terms = table * units, terms * units
@@ -92,7 +97,9 @@ class Tableaux:
             basis[[negative[0], cures[0]]] ^= True
         raise OutOfReachError("no optimal basis was found")
 
-    def _solve(self, square: Matrix, right: Matrix) -> tuple[Matrix, Matrix]:
+    def _solve(
+        self, square: Matrix, right: Matrix, basic: Indices, others: Indices
+    ) -> tuple[Matrix, Matrix]:
         try:
             inverse = np.linalg.inv(square)
         except np.linalg.LinAlgError as error:
@@ -103,7 +110,8 @@ class Tableaux:
         table, long_square = inverse @ right, square.astype(np.longdouble)
         for _ in range(2):
             table += inverse @ (right - long_square @ table).astype(float)
-        terms = spread @ np.abs(table) + np.abs(inverse) @ np.abs(right)
+        sizes = np.hstack([self._sizes[:, basic], self._objective_column])
+        terms = np.abs(inverse) @ (sizes @ np.abs(table) + self._sizes[:, others])
         # Refinement leaves errors of second order even where all the terms are zero.
         table[np.abs(table) <= 1e-25 * terms.max(axis=0)] = 0.0
         if np.any(np.abs(right - square @ table) > TIE * (np.abs(square) @ terms)):

@@ -50,13 +50,14 @@ class BasisSolver:
         self._padded = sp.hstack([self._A, units], format="csr")
         self._basic = np.append(columns, np.ones(len(unit_rows), dtype=bool))
 
-    def points(self, right: Matrix, anchor: Matrix) -> Solved:
+    def points(self, right: Matrix, anchor: Matrix, right_terms: Matrix | float = 0.0) -> Solved:
         """For each column, the x with A(x − anchor) = right that is zero off the basis.
 
         The unit columns' values come last.
         """
         anchor = np.vstack([anchor, np.zeros((len(self._basic) - len(anchor), anchor.shape[1]))])
-        high, low, shaken = self._solve(self._padded, self._basic, -anchor, right, "N")
+        high, low, sizes = self._solve(self._padded, self._basic, -anchor, right, "N")
+        shaken = self._responses(sizes + right_terms, "N", high[self._basic])
         terms = np.zeros_like(high)
         terms[self._basic] = _lengths(shaken) + np.abs(anchor[self._basic])
         return Solved((high + anchor) + low, terms)
@@ -70,7 +71,9 @@ class BasisSolver:
         found.values[others], found.terms[others] = off_basis, np.abs(off_basis)
         return found
 
-    def slacks(self, cost: Matrix, on_units: Matrix | None = None) -> tuple[Solved, Matrix]:
+    def slacks(
+        self, cost: Matrix, cost_terms: Matrix | None = None, on_units: Matrix | None = None
+    ) -> tuple[Solved, Matrix]:
         """For each column, the cost − Aᵀy that vanishes on the basis, and y.
 
         On the unit rows, y is zero or as given.
@@ -80,8 +83,12 @@ class BasisSolver:
         right[: self._count] = cost[self._columns]
         right[self._count :] = 0.0 if on_units is None else on_units
         every = np.ones(m, dtype=bool)
-        high, low, shaken = self._solve(self._systems["T"], every, np.zeros_like(right), right, "T")
+        high, low, sizes = self._solve(self._systems["T"], every, np.zeros_like(right), right, "T")
         values, terms = residual(cost, self._transpose, high, low)
+        if cost_terms is not None:
+            sizes[: self._count] += cost_terms[self._columns]
+            terms += cost_terms
+        shaken = self._responses(sizes, "T", high)
         terms += _lengths([self._transpose @ change for change in shaken])
         values[self._columns] = terms[self._columns] = 0.0
         return Solved(values, terms), high
@@ -90,24 +97,23 @@ class BasisSolver:
         """For each column, the Aᵀy that has these values on the basis, the padding's last."""
         cost = np.zeros((self._columns.size, on_basis.shape[1]))
         cost[self._columns] = -on_basis[: self._count]
-        found = self.slacks(cost, -on_basis[self._count :])[0]
+        found = self.slacks(cost, on_units=-on_basis[self._count :])[0]
         return Solved(found.values - cost, found.terms + np.abs(cost))
 
     def _solve(
         self, matrix: Sparse, unknown: Mask, start: Matrix, right: Matrix, mode: str
-    ) -> tuple[Matrix, Matrix, list[Matrix]]:
-        """The `unknown` rows of `start` are solved for. Also their response to each probe."""
+    ) -> tuple[Matrix, Matrix, Matrix]:
+        """The `unknown` rows of `start` are solved for. Also the terms of each equation."""
         high, low = np.where(unknown[:, None], 0.0, start), np.zeros_like(start)
         if self._factor is None:
-            return high, low, [np.zeros((0, start.shape[1]))]
+            return high, low, np.zeros_like(right)
         high[unknown] = self._factor.solve(right - matrix @ high, mode)
         for rounds in range(_MOST_ROUNDS):
             misfit, sizes = residual(right, matrix, high, low)
             largest = np.abs(high[unknown]).max(axis=0)
             allowed = _BACKWARD_ERROR * sizes + 10 * _RESOLUTION * self._row_sizes[mode] * largest
             if np.all(np.abs(misfit) <= allowed):
-                is_wide = np.any((high != 0) & (np.abs(high) < 1e-20 * largest))
-                return high, low, self._responses(sizes, mode, refine=bool(is_wide))
+                return high, low, sizes
             change = self._factor.solve(misfit, mode)
             head, tail = added(high[unknown], low[unknown], change)
             # A guess at what the factors spread to entries that are zero. The test above judges it.
@@ -116,11 +122,13 @@ class BasisSolver:
             high[unknown], low[unknown] = head * is_kept, tail * is_kept
         raise NumericalError("a basis is too ill-conditioned for the signs of a solve to be known")
 
-    def _responses(self, sizes: Matrix, mode: str, refine: bool) -> list[Matrix]:
-        assert self._factor is not None
+    def _responses(self, sizes: Matrix, mode: str, solution: Matrix) -> list[Matrix]:
+        """How the solution moves when each equation is changed at random, by about its size."""
+        if self._factor is None:
+            return [sizes]
         right = np.hstack(self._shakes * sizes)
         moves = self._factor.solve(right, mode)
-        if refine:
+        if np.any((solution != 0) & (np.abs(solution) < 1e-20 * np.abs(solution).max(axis=0))):
             moves += self._factor.solve(right - self._systems[mode] @ moves, mode)
         return np.hsplit(moves, len(self._shakes))
 

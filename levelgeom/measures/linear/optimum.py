@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
 from levelgeom.instance import Instance
-from levelgeom.measures.anchoring import anchored
+from levelgeom.measures.anchoring import anchored, data_terms
 from levelgeom.measures.linear.basis_solver import BasisSolver
 from levelgeom.measures.linear.highs import WarmProgram
 from levelgeom.measures.ties import DATA_ROUNDING, Ties
@@ -76,14 +76,17 @@ class BasicSolutions:
         self.units = lp = equilibrate(self._A, instance.program.b[rows], instance.sparse_cost)
         anchor, b = anchored(instance)
         self._anchor = anchor / lp.primal_unit
-        self._b = b[rows] * lp.dual_unit / (lp.primal_unit[0] * lp.slack_unit[0])
+        row_factors = lp.dual_unit / (lp.primal_unit[0] * lp.slack_unit[0])
+        b_terms, c_terms = data_terms(instance)
+        self._b, self._b_terms = b[rows] * row_factors, b_terms[rows] * row_factors
+        self._c_terms = c_terms / lp.slack_unit
 
     def at(self, basic: Mask, basic_rows: Mask) -> tuple[Optimum, Vector]:
         """The pair, whatever its signs, and b − Ax in `units`."""
         lp, ties, n = self.units, Ties(), basic.size
         solver = BasisSolver(lp.A, basic, np.flatnonzero(basic_rows), _PROBES)
-        primal = solver.points(self._b[:, None], self._anchor[:, None])
-        dual, y = solver.slacks(lp.c[:, None])
+        primal = solver.points(self._b[:, None], self._anchor[:, None], self._b_terms[:, None])
+        dual, y = solver.slacks(lp.c[:, None], self._c_terms[:, None])
         x, s = (ties.zeroed(*side, "the optimal vertex")[:, 0] for side in (primal, dual))
         residual = np.zeros(basic_rows.size)
         residual[basic_rows] = x[n:]
