@@ -36,6 +36,9 @@ class Bracket:
     def widened(self, share: float) -> "Bracket":
         return Bracket(self.lower / (1 + share), self.upper * (1 + share))
 
+    def padded(self, error: float) -> "Bracket":
+        return Bracket(max(0.0, self.lower - error), self.upper + error)
+
     def __and__(self, other: "Bracket") -> "Bracket":
         """What two brackets on the same value say together."""
         return Bracket(max(self.lower, other.lower), min(self.upper, other.upper))

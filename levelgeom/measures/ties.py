@@ -1,5 +1,7 @@
 """What counts as a tie in an LP, and the record of where one was assumed."""
 
+import math
+
 import numpy as np
 
 # A value is zero if a relative change of this size in the data could make it so.
@@ -8,6 +10,7 @@ TIE = 1e-13
 DATA_ROUNDING = 16 * float(np.finfo(float).eps)
 # Below this share of its terms, a value is the trace that twice the precision leaves of a zero.
 _EXACTLY_ZERO = 1e-27
+_LARGEST_TIE = 1e-9
 
 
 class Ties:
@@ -19,10 +22,16 @@ class Ties:
     def note(self, place: str) -> None:
         self._places.add(place)
 
-    def zeroed(self, values: np.ndarray, terms: np.ndarray, place: str) -> np.ndarray:
-        """A relative change of ε in the data moves each value by about ε times its `terms`."""
+    def zeroed(
+        self, values: np.ndarray, terms: np.ndarray, place: str, data_size: float = math.inf
+    ) -> np.ndarray:
+        """A relative change of ε in the data moves each value by about ε times its `terms`.
+
+        A value that is not also small beside `data_size` is kept: it is uncertain because its basis
+        is nearly singular, and the other values would move with it.
+        """
         sizes = np.abs(values)
-        is_tie = sizes <= TIE * terms
+        is_tie = sizes <= np.minimum(TIE * terms, _LARGEST_TIE * data_size)
         if place not in self._places and np.any(is_tie & (sizes > _EXACTLY_ZERO * terms)):
             self.note(place)
         return np.where(is_tie, 0.0, values)

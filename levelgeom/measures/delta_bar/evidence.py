@@ -74,7 +74,7 @@ def lower_end_from_data(instance: Instance, optimum: Optimum) -> float:
         return 0.0
     program, rows = instance.program, instance.independent_rows
     data = program.A[rows], program.b[rows], instance.sparse_cost
-    return determinant_floor(*data, optimum.x, optimum.s) * (1 - optimum.error)
+    return determinant_floor(*data, optimum.x, optimum.s) * max(0.0, 1 - optimum.error)
 
 
 def check_delta_bar(instance: Instance, optimum: Optimum, arrays: Arrays) -> Bracket:

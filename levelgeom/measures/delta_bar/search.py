@@ -137,7 +137,7 @@ class DeltaBarSearch:
         if failure := sources[0].failure or sources[1].failure:
             raise NumericalError(failure)
         if self._is_enumerated and self.bracket.ratio > _CLOSED and not self._budget.spent:
-            raise NumericalError("the least gap with some coordinates held at zero was not settled")
+            raise NumericalError("rounding leaves the gap of a nearby vertex uncertain")
 
     def _solve_next(self, programs: dict[Side, GapProgram], record: Record) -> None:
         if not self._queue or self._queue[0].bound >= self._upper:

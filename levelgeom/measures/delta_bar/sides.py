@@ -94,7 +94,7 @@ class Side:
 
     @cached_property
     def _least_prices(self) -> Vector:
-        return self.prices - DATA_ROUNDING * self.price_terms
+        return np.maximum(self.prices - DATA_ROUNDING * self.price_terms, 0.0)
 
     def _total_error(self, normal: Vector) -> float:
         return float(np.abs(normal) @ (TIE * self.origin + DATA_ROUNDING * self.origin_terms))

@@ -11,6 +11,7 @@ from levelgeom.measures.linear.far_columns import with_far_columns_apart
 from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.linear.optimal_set import OptimalSet
 from levelgeom.measures.linear.optimum import Optimum, refined_optimum
+from levelgeom.measures.ties import DATA_ROUNDING
 
 
 class LinearGeometry:
@@ -21,6 +22,8 @@ class LinearGeometry:
         self._path = CentralPath(self.optimum)
         self.optimal_set = OptimalSet(self.optimum, self.level_set, budget)
         self._gap_scale = _gap_scale(instance, vertex)
+        # How far rounding the data can move the optimal vertex.
+        self.norm_error = DATA_ROUNDING * float(np.linalg.norm(vertex.terms))
         self.gap_error = 8 * float(np.finfo(float).eps) * self._gap_scale
 
     @property

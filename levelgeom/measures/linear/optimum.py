@@ -1,6 +1,7 @@
 """An optimal vertex, accurate to rounding, from which every other point is an offset."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +20,7 @@ from rpdhg.arrays import Mask, Sparse, Vector
 
 _ROUNDS = 8
 _PROBES = 4
+_PLACE = "the optimal vertex"
 _DOING = "refining the optimal vertex"
 # HiGHS takes 1e20 for infinity, and loses digits well before.
 _LARGEST_COST = 1e9
@@ -80,6 +82,7 @@ class BasicSolutions:
         b_terms, c_terms = data_terms(instance)
         self._b, self._b_terms = b[rows] * row_factors, b_terms[rows] * row_factors
         self._c_terms = c_terms / lp.slack_unit
+        self._primal_size = max(self._b_terms.max(initial=0.0), np.abs(self._anchor).max())
 
     def at(self, basic: Mask, basic_rows: Mask) -> tuple[Optimum, Vector]:
         """The pair, whatever its signs, and b − Ax in `units`."""
@@ -87,7 +90,8 @@ class BasicSolutions:
         solver = BasisSolver(lp.A, basic, np.flatnonzero(basic_rows), _PROBES)
         primal = solver.points(self._b[:, None], self._anchor[:, None], self._b_terms[:, None])
         dual, y = solver.slacks(lp.c[:, None], self._c_terms[:, None])
-        x, s = (ties.zeroed(*side, "the optimal vertex")[:, 0] for side in (primal, dual))
+        x = ties.zeroed(*primal, _PLACE, self._primal_size)[:, 0]
+        s = ties.zeroed(*dual, _PLACE, self._c_terms.max())[:, 0]
         residual = np.zeros(basic_rows.size)
         residual[basic_rows] = x[n:]
         x, s, y = x[:n] * lp.primal_unit, s * lp.slack_unit, y[:, 0] * lp.dual_unit
@@ -104,6 +108,13 @@ def refined_optimum(instance: Instance, budget: Budget) -> Optimum:
     """Iterative refinement: HiGHS solves for the magnified error until a basis is optimal."""
     solutions = BasicSolutions(instance)
     lp, (m, n) = solutions.units, solutions.units.A.shape
+    # Without degeneracy, the zeros of the instance's optimum tell the basis.
+    for guess in (instance.optimum.x > 0, instance.optimum.s == 0):
+        if guess.sum() == m:
+            with suppress(NumericalError):
+                found, residual = solutions.at(guess, np.zeros(m, dtype=bool))
+                if is_optimal(found, residual):
+                    return found
     program = WarmProgram(lp.A, lp.b, lp.b, np.zeros(n), np.full(n, np.inf))
     if m:
         _start_from(instance, lp, program)

@@ -123,6 +123,8 @@ class Plan:
         deep = [work.level_set for work in works if work.deepest is not None]
         return replace(
             found,
+            min_norm=found.min_norm.padded(self._linear.norm_error),
+            max_norm=found.max_norm.padded(self._linear.norm_error),
             delta_bar=self.delta_bar.bracket,
             radius_slope=min(
                 (getattr(k, "radius_slope", math.inf) for k in deep), default=math.inf

@@ -17,6 +17,7 @@ from levelgeom.measures.delta_bar.face import Assumed, Face
 from levelgeom.measures.exact import measure_exactly
 from levelgeom.measures.linear.optimum import refined_optimum
 from levelgeom.reductions import reduce
+from support.exact_lp import solve_exactly
 from support.random_lps import KINDS, linear_model, random_instance
 
 
@@ -178,3 +179,33 @@ def test_a_vertex_very_near_the_optimum_is_rechecked():
     instance = reduce(linear_model(A, [0, 0, math.pi, 0], [0.3 * 3e-11, 1.1, 7.3])).instance
     checked = rechecked(instance, finished(instance).evidence())
     assert checked.lower <= 3e-11 * math.pi <= checked.upper <= checked.lower * 1.00001
+
+
+def nine_decades(seed, rows=14, columns=28):
+    """A sparse LP with one nondegenerate optimum, so that δ̄ is the gap of a neighbouring vertex."""
+    rng = np.random.default_rng(seed)
+    used = (rng.random((rows, columns)) < 0.12) | (np.eye(rows, columns) > 0)
+    used[rng.integers(rows, size=columns), np.arange(columns)] = True
+    A = used * rng.choice([-1, 1], used.shape) * 10 ** rng.uniform(-4.5, 4.5, used.shape)
+    x, s = 10 ** rng.uniform(-2, 2, (2, columns))
+    is_basic = np.arange(columns) < rows
+    return linear_model(A, s * ~is_basic, A @ (x * is_basic))
+
+
+def gap_of_best_neighbour(optimal):
+    return min(
+        cost * -row[-1] / row[k]
+        for side in (optimal, optimal.dual())
+        for k, cost in enumerate(side.rows[-1][:-1])
+        for row in side.rows[:-1]
+        if row[k] < 0
+    )
+
+
+@pytest.mark.parametrize("seed", [78, 84])
+def test_data_over_nine_decades_hide_no_neighbour(seed):
+    model = nine_decades(seed)
+    truth, instance = gap_of_best_neighbour(solve_exactly(model).optimal), reduce(model).instance
+    running = finished(instance)
+    for bracket in (running.bracket, rechecked(instance, running.evidence())):
+        assert bracket.lower <= truth <= bracket.upper <= 1.01 * bracket.lower

@@ -1,0 +1,14 @@
+"""In these tests a conflict of proofs is fatal, unless a test is about one."""
+
+import pytest
+
+from levelgeom.measures.sweep.tasks import Task
+
+
+@pytest.fixture(autouse=True)
+def conflicts_are_fatal(request, monkeypatch):
+    def fail(task, conflict):
+        pytest.fail(f"{task.name}: {conflict}")
+
+    if "dropped" not in request.node.name:
+        monkeypatch.setattr(Task, "discredit", fail)
