@@ -5,10 +5,15 @@ import pytest
 from levelgeom.measures.sweep.tasks import Task
 
 
+@pytest.fixture
+def conflict_expected():
+    """Asking for this fixture turns the next one off."""
+
+
 @pytest.fixture(autouse=True)
 def conflicts_are_fatal(request, monkeypatch):
     def fail(task, conflict):
         pytest.fail(f"{task.name}: {conflict}")
 
-    if "dropped" not in request.node.name:
+    if "conflict_expected" not in request.fixturenames:
         monkeypatch.setattr(Task, "discredit", fail)

@@ -48,7 +48,7 @@ def test_a_numerical_failure_leaves_a_notice(place, kind, monkeypatch):
     assert any("δ̄: it gave out" in notice for notice in measures.notices)
 
 
-def test_crossed_ends_are_both_dropped(monkeypatch):
+def test_crossed_ends_are_both_dropped(monkeypatch, conflict_expected):
     monkeypatch.setattr(search, "lower_end_from_data", lambda *_: 1e9)
     monkeypatch.setattr(search.DeltaBarSearch, "step", lambda self: next(self._work, 0) is None)
     measures = measured()
@@ -56,7 +56,7 @@ def test_crossed_ends_are_both_dropped(monkeypatch):
     assert any("δ̄: two proofs disagree" in notice for notice in measures.notices)
 
 
-def test_measures_that_contradict_each_other_are_all_dropped(monkeypatch):
+def test_measures_that_contradict_each_other_are_all_dropped(monkeypatch, conflict_expected):
     monkeypatch.setattr(min_norm.MinNorm, "bracket", Bracket(1e9, 1e9))
     measures = measured()
     assert measures.min_norm == measures.levels[0].radius == UNKNOWN

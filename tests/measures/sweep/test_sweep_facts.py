@@ -136,7 +136,7 @@ def test_no_time_at_all_is_said():
         measure_instance(random_instance("unique", 0), [1.0], Budget(deadline=0.0))
 
 
-def test_a_radius_whose_ends_cross_is_not_reported(monkeypatch):
+def test_a_radius_whose_ends_cross_is_not_reported(monkeypatch, conflict_expected):
     def crossing(level_set):
         yield DeepestPoint(0 * level_set.origin, Bracket(7.0, 8.0))
         Bracket(7.0, 6.0)
