@@ -1,6 +1,7 @@
 """Eliminate the free variables by sparse Gaussian elimination, many pivots at a time."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,6 +11,7 @@ from levelgeom.errors import NumericalError
 from levelgeom.instance import Reduction
 from levelgeom.memory import require_memory
 from levelgeom.reductions.form import Form
+from levelgeom.reductions.rounding import RESIDUE, TIE
 from levelgeom.reductions.way_back import Insert, WayBack
 from rpdhg.arrays import Indices, Mask, Sparse, Vector
 
@@ -17,7 +19,7 @@ from rpdhg.arrays import Indices, Mask, Sparse, Vector
 _THRESHOLD = 0.1
 # An entry has cancelled if it is below this share of all that was ever summed to give it. That sum
 # can grow far beyond the true rounding, so the entry must also be this small beside its last terms.
-_OF_ALL_TERMS, _OF_LAST_TERMS = 4e-15, 1e-11
+_OF_ALL_TERMS, _OF_LAST_TERMS = TIE, 1e-11
 # An emptied row or column may ask for this share of its terms.
 _CONSISTENT = 1e-12
 _BYTES_PER_ENTRY = 200
@@ -25,15 +27,28 @@ _BYTES_PER_ENTRY = 200
 
 @dataclass(frozen=True, eq=False)
 class _Tableau:
-    """[A b; cᵀ −constant] of the rows and columns that are left, with the size of their terms."""
+    """[A b; cᵀ −constant] with the size of its terms, and which rows and columns of A are left.
+
+    The objective counts as the last row.
+    """
 
     values: Sparse
     terms: Sparse
     rows: Indices
     columns: Indices
+    tied_rows: frozenset[int] = frozenset()
 
 
-def eliminate_free(form: Form, budget: Budget) -> tuple[Form, WayBack, list[Reduction]]:
+class Elimination(NamedTuple):
+    """`tied` names the rows in which more than the residue of a sum was taken to have cancelled."""
+
+    form: Form
+    way_back: WayBack
+    done: list[Reduction]
+    tied: tuple[str, ...]
+
+
+def eliminate_free(form: Form, budget: Budget) -> Elimination:
     """Solve a row for each free variable, then drop what became empty.
 
     An empty row with b ≠ 0, or an empty free column with c ≠ 0, raises NumericalError.
@@ -41,7 +56,7 @@ def eliminate_free(form: Form, budget: Budget) -> tuple[Form, WayBack, list[Redu
     start, (m, n) = form, form.A.shape
     values = _bordered(form.A, form.b, form.c)
     terms = _bordered(abs(form.A), form.b_terms, np.abs(form.c))
-    tableau, way_back = _Tableau(values, terms, np.arange(m), np.arange(n)), WayBack()
+    tableau, way_back = _Tableau(values, terms, np.arange(m + 1), np.arange(n)), WayBack()
     while True:
         A, free = tableau.values[:-1, :-1], start.free[tableau.columns]
         if not (block := A[:, free]).nnz:
@@ -60,7 +75,10 @@ def eliminate_free(form: Form, budget: Budget) -> tuple[Form, WayBack, list[Redu
         Reduction("empty_rows", "empty rows dropped", form.row_names(~filled)),
     ]
     dropped = WayBack((Insert.zeros(~form.free),), (Insert.zeros(filled),))
-    return form.with_rows(filled).with_columns(~form.free), dropped.then(way_back), done
+    tied = start.row_names(np.isin(np.arange(m), list(tableau.tied_rows)))
+    tied += ("the objective",) * (m in tableau.tied_rows)
+    left = form.with_rows(filled).with_columns(~form.free)
+    return Elimination(left, dropped.then(way_back), done, tied)
 
 
 def _bordered(A: Sparse, b: Vector, c: Vector) -> Sparse:
@@ -134,9 +152,12 @@ def _pivot(tableau: _Tableau, rows: Indices, columns: Indices) -> tuple[_Tableau
     left_terms += abs(left) @ sp.diags_array(tableau.terms[rows, columns] / np.abs(pivots))
     terms = rest_terms + left_terms @ abs(right) + abs(left) @ right_terms
     terms.data = np.minimum(terms.data, 1e100)
-    noise = (_OF_ALL_TERMS * terms).minimum(_OF_LAST_TERMS * (abs(left) @ abs(right)))
-    values = values.multiply(abs(values) > noise).tocsr()
-    values.eliminate_zeros()
+    last_terms = abs(left) @ abs(right)
+    noise = (_OF_ALL_TERMS * terms).minimum(_OF_LAST_TERMS * last_terms)
+    kept = values.multiply(abs(values) > noise).tocsr()
+    kept.eliminate_zeros()
+    row_ids = tableau.rows[kept_rows]
+    tied = row_ids[(abs(values - kept) > RESIDUE * last_terms).nonzero()[0]]
 
     right.data /= np.repeat(pivots, np.diff(right.indptr))
     below = left.T.tocsr()
@@ -144,8 +165,8 @@ def _pivot(tableau: _Tableau, rows: Indices, columns: Indices) -> tuple[_Tableau
         (Insert(columns, -right[:, :-1], right[:, [-1]].toarray()[:, 0]),),
         (Insert(rows, -below[:, :-1], below[:, [-1]].toarray()[:, 0]),),
     )
-    left_over = tableau.rows[kept_rows[:-1]], tableau.columns[kept_columns[:-1]]
-    return _Tableau(values, terms, *left_over), step
+    column_ids, tied_rows = tableau.columns[kept_columns[:-1]], tableau.tied_rows | {*tied.tolist()}
+    return _Tableau(kept, terms, row_ids, column_ids, tied_rows), step
 
 
 def _require_room(A: Sparse, left: Sparse, right: Sparse) -> None:

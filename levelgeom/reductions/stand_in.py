@@ -56,7 +56,7 @@ class StandIn:
 
     @cached_property
     def _reduced(self) -> tuple[Form, WayBack]:
-        eliminated, elimination, _ = eliminate_free(self.form, self.budget)
+        eliminated, elimination, *_ = eliminate_free(self.form, self.budget)
         shifted, shift = shift_floors(eliminated)
         rows = np.isin(np.arange(shifted.b.size), RowSpace(shifted.A).independent_rows)
         dropping = WayBack(dual=(Insert.zeros(rows),))

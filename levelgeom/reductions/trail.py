@@ -42,7 +42,13 @@ class Trail:
         return self._add(*apply_repair(form, repair))
 
     def eliminated(self, form: Form, budget: Budget) -> Form:
-        return self._add(*eliminate_free(form, budget))
+        form, step, done, tied = eliminate_free(form, budget)
+        if tied:
+            self.notices += (
+                f"eliminating free variables left entries of {listed(tied)} that are no larger "
+                "than their rounding, and are treated as zero",
+            )
+        return self._add(form, step, done)
 
     def instance(self, form: Form) -> Instance:
         """The instance of a form without free variables."""
