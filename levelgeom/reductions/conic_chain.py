@@ -49,7 +49,11 @@ def reduce_conic(start: Form, trail: Trail, budget: Budget, solve: bool) -> Redu
         return _verdict(found, repaired.own_labels, budget)
     trail.found_optimum(found.objective)
     if found.error > _UNREMARKED * abs(found.objective) and repaired.c.any():
-        trail.notices += (f"the objective is known only to within {found.error:.1g}",)
+        trail.notices += (
+            f"the objective is proved only to within {found.error:.1g}"
+            if found.interior is not None
+            else f"with no interior the objective is an estimate, good to about {found.error:.1g}",
+        )
 
     def in_instance(pair: PrimalDual) -> PrimalDual:
         return form.restricted(pair._replace(x=pair.x - repaired.floor), repaired)

@@ -13,7 +13,7 @@ from levelgeom.budget import Budget
 from levelgeom.cones.product import ConeProduct
 from levelgeom.instance import PrimalDual
 from levelgeom.reductions.cone_axes import Axes
-from levelgeom.reductions.conic_program import Scaled, conic_candidates
+from levelgeom.reductions.conic_program import Scaled, conic_candidates, outside
 from levelgeom.reductions.form import Form
 from levelgeom.reductions.stand_in import StandIn
 from rpdhg.arrays import Vector
@@ -31,11 +31,13 @@ class Candidate:
     """A pair of a stand-in's program. The optimum is within `error` of `objective`.
 
     That is proved if both sides have an interior point, and is a first-order estimate if not.
+    `residual` is the largest of the relative residuals and the relative gap, in the solver's units.
     """
 
     pair: PrimalDual
     objective: float
     error: float
+    residual: float
 
 
 def candidates(
@@ -58,21 +60,28 @@ def judged(
     units, cone, (x, y, s) = scaled.units, scaled.cone, pair
     A, b, c = units.A, units.b, units.c
     inner_x, inner_y = interior
+    missed = max(
+        max(_largest(A @ x - b), outside(cone, x)) / (1 + _largest(b)),
+        outside(cone.dual(), s) / (1 + _largest(c)),
+    )
+    residual = max(missed, float(abs(c @ x - b @ y) / (1 + abs(c @ x))))
     if inner_x is None:
-        above = np.abs(y) @ np.abs(A @ x - b) + _first_order(scaled, cone, x, s, b)
-        above += np.inf if _largest(A @ x - b) > _OUTSIDE * (1 + _largest(b)) else 0.0
+        above = np.abs(y) @ np.abs(A @ x - b) + _first_order(cone, x, s)
     else:
         inner, on_plane = inner_x / units.primal_unit, scaled.on_equations(x)
         above = abs(c @ (on_plane - x) + _share(cone, on_plane, inner) * (c @ (inner - on_plane)))
     if inner_y is None:
-        below = _first_order(scaled, cone.dual(), s, x, c)
+        below = _first_order(cone.dual(), s, x)
     else:
         inner = inner_y / units.dual_unit
         below = abs(_share(cone.dual(), s, c - A.T @ inner) * float(b @ (inner - y)))
     error = max(above, abs(c @ x - b @ y) + below) * units.objective_unit
+    if (inner_x is None or inner_y is None) and missed > _OUTSIDE:
+        error = np.inf
     pair = units.back(pair)
     objective, lost = _on_the_model(stand_in.form, stand_in.program, stand_in.in_form(pair), pair)
-    return Candidate(pair, objective, float(np.nan_to_num(error + lost, nan=np.inf, posinf=np.inf)))
+    error = float(np.nan_to_num(error + lost, nan=np.inf, posinf=np.inf))
+    return Candidate(pair, objective, error, residual)
 
 
 def _largest(vector: Vector) -> float:
@@ -91,14 +100,9 @@ def _share(cone: ConeProduct, point: Vector, inner: Vector) -> float:
     return 2.0**-enough
 
 
-def _first_order(
-    scaled: Scaled, cone: ConeProduct, point: Vector, prices: Vector, data: Vector
-) -> float:
+def _first_order(cone: ConeProduct, point: Vector, prices: Vector) -> float:
     """What each block's distance from the cone is worth, at the other side's prices."""
-    outside = np.maximum(-cone.depths(point), 0.0)
-    if _largest(outside) > _OUTSIDE * (1 + _largest(data)):
-        return np.inf
-    return float(outside @ np.abs(prices * cone.centre()))
+    return float(np.maximum(-cone.depths(point), 0.0) @ np.abs(prices * cone.centre()))
 
 
 def may_hide_a_gap(stand_in: StandIn, pair: PrimalDual) -> bool:

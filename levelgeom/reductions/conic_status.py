@@ -36,7 +36,11 @@ _ACCURATE, _ACCEPTED = 5e-7, 1e-4
 _ACCURATE_ZERO, _ACCEPTED_ZERO, _ACCURATE_ZERO_IF_SMALL = 1e-8, 1e-6, 1e-15
 # The residual at which a unit certificate needs no second attempt, and beyond which it is none.
 _CONVINCING, _EXPOSES = 1e-11, 1e-7
-_STRETCHES, _STRETCHES_IF_LARGE, _MANY_NONZEROS = 6, 2, 2000
+# Without an interior the error is a cautious estimate. Up to this, small residuals are believed.
+_ROUGH, _TIDY = 1e-2, 1e-7
+# A model is small up to these nonzeros and this size of block. A large one settles for less.
+_FEW_NONZEROS, _SMALL_BLOCK, _ACCURATE_IF_LARGE = 2000, 120, 1e-5
+_STRETCHES, _STRETCHES_IF_LARGE = 6, 2
 _ZOOMS = 3
 # A cone is stretched only if its axes differ by this factor, and by at most the second at a time.
 _UNEVEN, _MOST_UNEVEN = 100.0, 1e8
@@ -61,7 +65,8 @@ class ConicOptimum:
 
 def solve_conic(form: Form, budget: Budget) -> ConicOptimum | NoOptimum:
     """A ray of descent says nothing of whether the form is feasible."""
-    stand_in, is_small = StandIn(form, budget), form.A.nnz < _MANY_NONZEROS
+    stand_in, block = StandIn(form, budget), max(cone.size for cone in form.curved)
+    is_small = form.A.nnz <= _FEW_NONZEROS and block <= _SMALL_BLOCK
     search = _Search(stand_in, is_small, budget)
     outcome = search.attempt(stand_in)
     # Rounding may break a stretched form, and what was found before it then stands.
@@ -83,6 +88,7 @@ class _Search:
         self._interior: dict[str, PrimalDual] = {}
         self._exposing: dict[str, Exposing] = {}
         self._best: Candidate | None = None
+        self._tidiest: Candidate | None = None
         self._has_doubted = self._saw_ray = False
 
     def attempt(self, stand_in: StandIn) -> NoOptimum | list[Factor]:
@@ -95,7 +101,7 @@ class _Search:
             found.append(outcome)
         x, y = (None if isinstance(point, Exposing) else point for point in found)
         stretch = self._optimise(stand_in, (x, y))
-        if stretch or len(self._interior) == 2:
+        if stretch or len(self._interior) == 2 or self._suffices_if_large():
             return stretch
         # A thin interior, or a far one, looks like none until the cone is stretched.
         if self._is_accurate(self._best):
@@ -105,11 +111,8 @@ class _Search:
         return _stretch_across(stand_in, [part for part in found if isinstance(part, Exposing)])
 
     def conclusion(self) -> ConicOptimum:
-        best = self._best
-        if (
-            best is None
-            or best.error > _ACCEPTED * abs(best.objective) + _ACCEPTED_ZERO * self._unit
-        ):
+        best = self._best if self._is_within(_ACCEPTED) else self._rough_optimum()
+        if best is None:
             raise NumericalError(_NO_EXACT_RAY if self._saw_ray else _NO_OPTIMUM)
         missing = [name for name in ("primal", "dual") if name not in self._interior]
         for name in missing:
@@ -122,6 +125,27 @@ class _Search:
             return ConicOptimum(best.pair, best.objective, best.error, None, exposing)
         interior = self._interior["dual"]._replace(x=self._interior["primal"].x)
         return ConicOptimum(best.pair, best.objective, best.error, interior, None)
+
+    def _is_within(self, share: float) -> bool:
+        best, slack = self._best, _ACCEPTED_ZERO * self._unit
+        return best is not None and best.error <= share * abs(best.objective) + slack
+
+    def _rough_optimum(self) -> Candidate | None:
+        """With no interior, the pair with the least residuals, if the best estimate allows it."""
+        best, tidiest = self._best, self._tidiest
+        if len(self._interior) == 2 or best is None or tidiest is None:
+            return None
+        apart = abs(tidiest.objective - best.objective)
+        if self._is_within(_ROUGH) and tidiest.residual <= _ACCEPTED and apart <= 4 * best.error:
+            return replace(tidiest, error=apart + best.error)
+        return None
+
+    def _suffices_if_large(self) -> bool:
+        best = self._best
+        if self._is_small or best is None:
+            return False
+        is_near = best.error <= _ACCURATE_IF_LARGE * abs(best.objective)
+        return is_near or self._is_accurate(best) or self._rough_optimum() is not None
 
     def _examine(self, side: Side, stand_in: StandIn) -> Vector | Exposing | NoOptimum:
         """A side's interior point, the ray that shows it empty, or else the nearest to either."""
@@ -157,10 +181,13 @@ class _Search:
         for _ in range(_ZOOMS):
             last = None
             for candidate in candidates(stand_in, scaled, interior, self._budget):
-                self._offer(stand_in, candidate)
-                if self._is_accurate(candidate):
+                self._offer(stand_in, candidate, is_plain=scaled is self._first.scaled)
+                is_final = candidate.residual <= _TIDY and self._suffices_if_large()
+                if is_final or self._is_accurate(candidate):
                     return []
                 last = candidate if last is None or candidate.error < last.error else last
+            if self._suffices_if_large():
+                return []
             if last is None:
                 x, y = interior
                 if x is None or y is None:
@@ -178,11 +205,12 @@ class _Search:
             scaled = zoomed
         return []
 
-    def _offer(self, stand_in: StandIn, candidate: Candidate) -> None:
+    def _offer(self, stand_in: StandIn, candidate: Candidate, is_plain: bool) -> None:
+        candidate = replace(candidate, pair=stand_in.in_model(stand_in.in_form(candidate.pair)))
         if self._best is None or candidate.error < self._best.error:
-            self._best = replace(
-                candidate, pair=stand_in.in_model(stand_in.in_form(candidate.pair))
-            )
+            self._best = candidate
+        if is_plain and (self._tidiest is None or candidate.residual < self._tidiest.residual):
+            self._tidiest = candidate
 
     def _is_accurate(self, candidate: Candidate | None) -> bool:
         if candidate is None:

@@ -17,6 +17,8 @@ from levelgeom.reductions.wide_bounds import widest_ordinary
 from rpdhg.arrays import Mask, Vector
 
 _DOING = "solving the model"
+# If more pivots than this are needed, the wide bounds were not idle and HiGHS is shown them.
+_PIVOTS_TO_WIDE_BOUNDS = 25
 
 
 def solve_lp(
@@ -81,6 +83,8 @@ def _solve(
     for shown in (relaxed, lp) if low.any() or high.any() else (lp,):
         for start in proposed_bases(shown, budget, doing, guess):
             with suppress(NumericalError):
+                if start is not None and shown is relaxed:
+                    return Simplex(lp, start).finish(budget, doing, _PIVOTS_TO_WIDE_BOUNDS)
                 if start is not None:
                     return Simplex(lp, start).finish(budget, doing)
                 if seeks_rays:

@@ -16,7 +16,6 @@ from levelgeom.reductions.outcome import NoOptimum
 from levelgeom.reductions.rounding import accurate_dot, possible_errors
 from rpdhg.arrays import Mask, Vector
 
-_MOST_PIVOTS = 2000
 # After ties are settled, a line may miss by this share of its own terms, or by this much in units
 # where the data are near 1.
 _OF_TERMS, _OF_UNIT = 1e-9, 1e-11
@@ -49,9 +48,9 @@ class Simplex:
             for side in (lp.lines.lower, lp.lines.upper)
         ]
 
-    def finish(self, budget: Budget, doing: str) -> Vertex | NoOptimum:
+    def finish(self, budget: Budget, doing: str, pivots: int = 2000) -> Vertex | NoOptimum:
         """A ray of descent comes only from a basis that is feasible."""
-        for _ in range(_MOST_PIVOTS):
+        for _ in range(pivots):
             budget.check(doing)
             self._basis = Basis(self._lines, np.flatnonzero(self._basic))
             primal = self._basis.primal(self._resting)
@@ -73,7 +72,7 @@ class Simplex:
                     raise NumericalError("an optimal basis fails its check on the data")
             if ray:
                 return ray
-        raise NumericalError(f"no basis proves its answer after {_MOST_PIVOTS} more pivots")
+        raise NumericalError(f"no basis proves its answer after {pivots} more pivots")
 
     def _gaps(self, primal: Solved, allows_ties: bool) -> list[Vector]:
         """z − lower and upper − z."""
