@@ -91,13 +91,22 @@ def test_a_far_optimum_and_weak_infeasibility_have_no_ray(build):
 
 
 @pytest.mark.parametrize("change", [1e-15, 1e-12, 1e-6])
-def test_the_least_step_off_the_boundary_decides(change):
+def test_the_least_step_out_of_the_cone_loses_the_ray(change):
     def ray(off_diagonal):
         model = stated(0, X[0, 0] + X[1, 1] + off_diagonal * X[0, 1] == -1)
         found = (rational_ray(model.program, np.array([sign]), True) for sign in (1.0, -1.0))
         return any(y is not None for y in found)
 
-    assert ray(2.0) and ray(2 - 2 * change) and not ray(2 + 2 * change)
+    assert ray(2.0) and not ray(2 + 2 * change)
+
+
+def test_the_bits_that_storing_lost_make_no_ray():
+    """t = 1e26/k or so is feasible, but not once the singular matrix is off by its last bit."""
+    near = np.array([2, 1, -2 * 2**0.5, 4])
+    for k in np.random.default_rng(0).uniform(size=8):
+        matrix = t * k * np.array([[4, 2], [2, 1]]) + x[0] * np.array([[4, 3], [3, 2]]) + 1
+        program = stated(t, matrix >> 0, 1e-12 * x[0] >= 10).program
+        assert rational_ray(program, near, farkas=True) is None
 
 
 def test_a_ray_is_returned_in_stored_coordinates_unless_work_or_time_runs_out():

@@ -13,6 +13,9 @@ from rpdhg.rational.arithmetic import Row, Work, product, simple_fraction
 
 # Far above the error of a logarithm.
 LOG_MARGIN = 1e-9
+# A point that is off a face by less than this share may owe that to the last bits of the data,
+# which the stored ones do not always determine.
+LEAST_DEPTH = Fraction(1, 10**9)
 _ONE = Fraction(1)
 # A point is in the cone if these functions of it, r, s and t, are in the exponential cone.
 _AS_EXPONENTIAL: dict[type, tuple[Row, Row, Row]] = {
@@ -54,17 +57,21 @@ def face_equations(cone: Cone, point: Vector, rooted: Mask, noise: float, work: 
 
 
 def contains(cone: Cone, point: Sequence[Fraction], rooted: Mask, work: Work) -> bool:
-    """Whether the point is proved to lie in the cone."""
+    """Whether the point is proved to lie in the cone, and well inside its own face of it."""
     if isinstance(cone, Semidefinite):
         return _is_semidefinite([[point[k] for k in line] for line in _places(cone.order)], work)
     if isinstance(cone, SecondOrder):
         squares = [(2 if twice else 1) * v * v for v, twice in zip(point, rooted, strict=True)]
-        return point[0] >= 0 and squares[0] >= sum(squares[1:])
+        return point[0] >= 0 and _is_clear(squares[0] - sum(squares[1:]), squares[0])
     r, s, t = (product(row, point) for row in _AS_EXPONENTIAL[type(cone)])
     if s <= 0 or t <= 0:
         return s == 0 and r <= 0 <= t
     top, bottom = map(math.log, (t / s).as_integer_ratio())
-    return (r <= 0 and s <= t) or r / s <= top - bottom - LOG_MARGIN * (1 + top + bottom)
+    return (r == 0 and s == t) or r / s <= top - bottom - LOG_MARGIN * (1 + top + bottom)
+
+
+def _is_clear(rest: Fraction, whole: Fraction) -> bool:
+    return rest == 0 or rest > LEAST_DEPTH * whole
 
 
 def _places(order: int) -> np.ndarray:
@@ -89,8 +96,8 @@ def _is_semidefinite(matrix: list[list[Fraction]], work: Work) -> bool:
     """By LDLᵀ on the upper triangle: no pivot is negative, and a zero pivot has a zero row."""
     rows = [{j: v for j, v in enumerate(line) if j >= i and v} for i, line in enumerate(matrix)]
     for i, row in enumerate(rows):
-        pivot = row.pop(i, 0)
-        if pivot < 0 or (row and not pivot):
+        pivot = row.pop(i, Fraction(0))
+        if not _is_clear(pivot, abs(matrix[i][i])) or (row and not pivot):
             return False
         for j, value in row.items():
             work.add_multiple(rows[j], -value / pivot, {k: v for k, v in row.items() if k >= j})
