@@ -22,10 +22,14 @@ _LEAST_MOVE, _LONGEST_MOVE = 1e-10, 1e10
 # PDHG is stable up to this product of step and norm, and the adaptive step settles there.
 _STABLE_STEP = 2 / math.sqrt(3)
 
-# Fitted, on Netlib and MIPLIB 3. One step of size η adds this times η to the proximal length.
-LENGTH_PER_STEP = 1.1
-# Fitted too: the share of the residual that is left at a restart.
+# These four are fitted, on Netlib and MIPLIB 3 alone.
+# One step of size η adds this times η to the proximal length.
+LENGTH_PER_STEP = 1.0
+# The share of the residual that is left at a restart.
 RESTART_SHARE = 0.7
+# An early epoch can be as short as this share of the steps before it. Several short proximal steps
+# damp the quick modes geometrically, as PDLP's last iterate does.
+EARLY_SHARE = 0.25
 # Frequent changes of weight can make the model cycle. So after this many epochs in which the error
 # has not halved, it restarts only at PDLP's sufficient reduction.
 PATIENCE = 12
@@ -51,15 +55,16 @@ def _epochs(program: GeneralProgram, budget: Budget) -> Iterator[Epoch]:
         x, y = form.point_back(walk.x, walk.y)
         yield Epoch(_TEST_EVERY * math.ceil(round(steps) / _TEST_EVERY), x, y, walk.residual)
         error = pdlp_error(program, x, y)
-        error_to_halve, stalled = (
-            (error, 0) if error < error_to_halve / 2 else (error_to_halve, stalled + 1)
-        )
+        stalled += 1
+        if error < error_to_halve / 2:
+            error_to_halve, stalled = error, 0
         share = RESTART_SHARE if stalled < PATIENCE else _SUFFICIENT_SHARE
         rate = LENGTH_PER_STEP * step_size
         # An epoch also ends once it is as long as all before it.
         longest = rate * max(steps, 1.0)
+        shortest = min(EARLY_SHARE * longest, rate * _TEST_EVERY)
         with walk.within_reach(steps, 1 / rate):
-            move = walk.search(share, 2 * length, min(longest, rate * _TEST_EVERY), longest)
+            move = walk.search(share, 2 * length, shortest, longest)
         if active_norm := form.active_norm(walk.off_bounds(move)):
             step_size = _STABLE_STEP / active_norm
         walk.take(move, _next_weight(walk.weight, move, form.variables))
