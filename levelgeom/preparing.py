@@ -36,7 +36,7 @@ def prepare(
     try:
         reduced = reduce(model, budget)
     except NO_ANSWER as error:
-        return failed(_blank(model, factors), error), None
+        return failed(_blank(model, factors, theta), error), None
     return prepare_reduced(model, reduced, factors, theta, budget)
 
 
@@ -51,7 +51,7 @@ def prepare_reduced(
         certificate = tuple(map(float, obstruction.certificate))
         missing = MissingInterior(obstruction.side, obstruction.block, certificate)
     result = replace(
-        _blank(model, scaling),
+        _blank(model, scaling, theta),
         status=reduced.status,
         objective=reduced.objective,
         cause=reduced.cause or None,
@@ -82,9 +82,11 @@ def noting(result: _AnyResult, *notices: str) -> _AnyResult:
     return replace(result, notices=result.notices + notices)
 
 
-def _blank(model: Model, scaling: str | ModelFactors) -> Measurement:
-    name = scaling_name(scaling)
-    return Measurement(name=model.name, status="ok", notices=model.notices, scaling=name)
+def _blank(model: Model, scaling: str | ModelFactors, theta: Theta) -> Measurement:
+    name, ratio = scaling_name(scaling), 1.0 if theta == "auto" else theta
+    return Measurement(
+        name=model.name, status="ok", notices=model.notices, scaling=name, theta=ratio
+    )
 
 
 def _scaling_notices(instance: Instance, scaling: str | ModelFactors, theta: Theta) -> list[str]:

@@ -73,7 +73,7 @@ def run_paper(
 ) -> tuple["PaperResult", Run]:
     """The paper's method on the instance, to (ε_cons, ε_gap), or to the first as a KKT error.
 
-    A point within a KKT tolerance ends the run only if `accepts` has no objection.
+    A point within the tolerances ends the run only if `accepts` has no objection.
     """
     from rpdhg.paper import Errors, solve_paper
 
@@ -81,10 +81,9 @@ def run_paper(
 
     def errors(x: Vector, y: Vector) -> Errors:
         scores.append(last := score(x, y))
-        if last.kkt is None:
-            return Errors(last.e_cons, last.e_gap)
-        is_refused = accepts and last.kkt <= eps[0] and not accepts(x, y)
-        return Errors(last.kkt, 2 * eps[1] if is_refused else 0.0)
+        found = Errors(last.e_cons, last.e_gap) if last.kkt is None else Errors(last.kkt, 0.0)
+        is_refused = accepts and found.within(*eps) and not accepts(x, y)
+        return found._replace(gap=2 * eps[1]) if is_refused else found
 
     def report(state: Any) -> None:
         cons, gap, kkt = scores[-1]

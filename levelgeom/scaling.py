@@ -22,6 +22,8 @@ from rpdhg.cones import Block, Nonnegative
 # The gap of the central point, as a share of 1 + |optimum|.
 CENTRAL_GAP = 0.1
 
+_LARGEST = 1e30
+
 _Kind = Literal["variable", "row"]
 
 
@@ -180,7 +182,9 @@ def _fault(factor: object) -> str | None:
         return f"not a number: {factor!r:.40}"
     if not math.isfinite(factor):
         return "not finite"
-    return "zero" if factor == 0 else "negative" if factor < 0 else None
+    if factor <= 0:
+        return "zero" if factor == 0 else "negative"
+    return None if 1 / _LARGEST <= float(factor) <= _LARGEST else "outside the range 1e-30 to 1e30"
 
 
 def _line(entry: Entry) -> int:

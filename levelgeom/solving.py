@@ -151,10 +151,13 @@ def _solve_paper(
     kkt, options = KktError(instance), replace(options, theta=prepared.theta)
 
     def accepts(x: Vector, y: Vector) -> bool:
-        return kkt.checks.is_optimal(kkt.solution(x, y), eps[0])
+        return kkt.checks.is_optimal(kkt.solution(x, y), max(eps))
+
+    # Relative errors, and errors in other units, can hide a line of the model that does not hold.
+    check = accepts if error == "kkt" or scaling != "none" else None
 
     try:
-        answer, run = run_paper(instance, eps, options, budget, error, accepts)
+        answer, run = run_paper(instance, eps, options, budget, error, check)
     except NUMERICAL_ERRORS as failure:
         return failed(result, failure)
     result = replace(result, iterations=run.iterations, seconds=run.seconds, run=run)

@@ -2,9 +2,12 @@
 
 import math
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from levelgeom.budget import Budget
 from levelgeom.certificates.archive import Arrays, RejectedError, as_numbers, read_archive, under
@@ -18,6 +21,7 @@ from levelgeom.sources import model_for_job
 
 # The searches charge small residuals that are projected away here, so the two differ a little.
 AGREEMENT = 1e-4
+_CHAINS = re.compile("(central )?(diagonal |orthonormal_rows )?(step_ratio ){0,2}")
 
 
 def verify(model: Any, certificate: str | os.PathLike[str]) -> Verification:
@@ -27,6 +31,7 @@ def verify(model: Any, certificate: str | os.PathLike[str]) -> Verification:
     than was claimed for it. Each bracket says which of its ends were checked.
     """
     from levelgeom.reductions import replay
+    from levelgeom.reductions.transform import total_stretch
 
     source = model_for_job(model)
     try:
@@ -40,14 +45,24 @@ def verify(model: Any, certificate: str | os.PathLike[str]) -> Verification:
     except RejectedError as error:
         return Verification(name=source.name, status="rejected", cause=str(error))
     kinds = tuple(step.kind for step in instance.transforms)
-    return Verification(name=source.name, status="ok", brackets=brackets, transforms=kinds)
+    least, most = total_stretch(instance)
+    stretch = (float(least.min()), float(most.max())) if kinds else None
+    checked = Verification(name=source.name, status="ok", brackets=brackets)
+    return replace(checked, transforms=kinds, stretch=stretch)
 
 
 def _rescaled(instance: Instance, header: Any, arrays: Arrays) -> Instance:
     from levelgeom.reductions.rescaling import replayed
 
-    for number, kind in enumerate(header.get("transforms", ())):
-        instance = replayed(instance, kind, as_numbers(under(str(number), arrays)))
+    kinds = header.get("transforms", [])
+    # Rounding could add up along a longer chain, and no command writes one.
+    if not _CHAINS.fullmatch("".join(f"{kind} " for kind in kinds)):
+        raise RejectedError("its transforms are not those of any scaling")
+    for number, kind in enumerate(kinds):
+        stored = under(str(number), arrays)
+        if any(array.dtype != np.float64 for array in stored.values()):
+            raise RejectedError("a transform is not made of real numbers")
+        instance = replayed(instance, kind, stored)
     return instance
 
 

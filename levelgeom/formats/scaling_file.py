@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -21,6 +22,9 @@ _KINDS: dict[str, Literal["variable", "row"]] = {
 _COLUMNS = ("kind", "name", "factor")
 _TITLES = {"type": "kind", "value": "factor", "scale": "factor"} | {name: name for name in _COLUMNS}
 _DELIMITERS = ",;\t"
+# A name can begin with #, so a comment needs a space after it. Excel writes "sep=;".
+_COMMENT = re.compile(r"#+(\s|$)|sep=.$")
+_THOUSANDS = re.compile(r"\+?[1-9]\d{0,2}([.,])\d{3}")
 
 
 class Entry(NamedTuple):
@@ -51,6 +55,9 @@ def _entries(text: str) -> Iterator[Entry]:
         rows = rows[1:]
     else:
         titles = list(_COLUMNS[1:] if len(titles) <= 2 else _COLUMNS)
+    marks = "," + "." * any(
+        re.fullmatch(r"[+-]?\d*,\d+([eE].*)?", k) for _, cells in rows for k in cells
+    )
     needed = [title for title in titles if title]
     for line, cells in rows:
         named = dict(zip(titles, cells, strict=False))
@@ -61,13 +68,13 @@ def _entries(text: str) -> Iterator[Entry]:
             raise FormatError(
                 f"the kind must be variable or row, not {quoted(named['kind'])}", line
             )
-        yield Entry(_KINDS.get(kind), named["name"], _number(named["factor"], line), line)
+        yield Entry(_KINDS.get(kind), named["name"], _number(named["factor"], line, marks), line)
 
 
 def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
     """The cells of each line that has any, with its number."""
-    # Blanked and not removed, so that lines keep their numbers. Excel writes "sep=;".
-    lines = ["" if line.startswith(("#", "sep=")) else line for line in text.split("\n")]
+    # Blanked and not removed, so that lines keep their numbers.
+    lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
     first = next((line for line in lines if line.strip()), "")
     # A comma is the last choice, as it may be a decimal mark or part of a name.
     delimiter = next((mark for mark in reversed(_DELIMITERS) if mark in first), ",")
@@ -83,11 +90,10 @@ def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
         raise FormatError(str(error), reader.line_num) from error
 
 
-def _number(cell: str, line: int) -> float:
-    """A decimal comma is read, unless it could as well separate thousands."""
-    whole, comma, rest = cell.partition(",")
-    if comma and len(rest) == 3 and rest.isdigit() and whole.lstrip("+-0") and len(whole) <= 3:
-        raise FormatError(f"the factor {quoted(cell)} is ambiguous; write a decimal point", line)
+def _number(cell: str, line: int, doubtful_marks: str) -> float:
+    """A comma could separate thousands, and so could a point in a file that has decimal commas."""
+    if (match := _THOUSANDS.fullmatch(cell)) and match[1] in doubtful_marks:
+        raise FormatError(f"the factor {quoted(cell)} is ambiguous; write it as 1e3 or 1.0", line)
     try:
         return float(cell.replace(",", ".").replace("_", " "))
     except ValueError:

@@ -71,6 +71,16 @@ def with_data(
     )
 
 
+def multiplied(values: Vector, factors: Vector | float) -> Vector:
+    """The products, none of which may overflow, or underflow and so lose a nonzero."""
+    with np.errstate(over="ignore", under="ignore"):
+        products = values * factors
+    sizes = np.abs(products[values != 0])
+    if not np.all((sizes >= np.finfo(float).tiny) & (sizes < np.inf)):
+        raise NumericalError("the rescaled data overflow or underflow")
+    return products
+
+
 def same_rank(instance: Instance, A: Sparse) -> RowSpace:
     """The row space of a transformed matrix. With another rank it would be another problem's."""
     row_space = RowSpace(A)

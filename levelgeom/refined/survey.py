@@ -21,9 +21,11 @@ from rpdhg.paper import point_errors
 from rpdhg.paper.solve import standard_steps
 
 _ROUNDING = 1 + 1e-9
+_LAST_BITS = 1e-15
 _WIDTH = 0.2
-# Rounding in the solves may move an eigenvalue by this share, which is charged.
-_SOLVE_ERROR = 0.05
+# Rounding may move an eigenvalue or a gap by this share, which is charged. On a curved block it
+# grows with the condition of T.
+_SOLVE_ERROR, _WORST_CONDITION = 0.05, 1e12
 # Central points are taken at gaps at least this far apart.
 _SPACING = 30.0
 
@@ -54,6 +56,12 @@ def _start_distance(
     """‖z‖_M + dist_M(z, Z*) at the optimum that was found, whose own errors bound the second."""
     program, (x, y) = instance.program, instance.solver_optimum
     cons, gap = point_errors(program, instance.row_space, x, y)
+    # The errors themselves are known only to the rounding of their terms.
+    rows, columns = abs(program.A) @ np.abs(x), abs(program.A).T @ np.abs(y)
+    with np.errstate(all="ignore"):
+        terms = np.linalg.norm(rows) * c0 * math.sqrt(sigma), np.linalg.norm(columns)
+        cons += _LAST_BITS * float(max(terms))
+        gap += _LAST_BITS * float(np.abs(program.c) @ np.abs(x) + np.abs(program.b) @ np.abs(y))
     levels = (*measures.levels, *measures.extra_levels)
     error = min(
         3 * k.diameter.upper / k.radius.lower * max(cons, 1e-300)
@@ -74,6 +82,8 @@ def scaled_centre(
     program, rows, T = instance.program, instance.independent_rows, pair.map.apply
     if not rows.size:
         raise NumericalError("with no rows there is nothing to repair")
+    if pair.condition > _WORST_CONDITION:
+        raise NumericalError("the central point is lost in rounding")
     factor = LeastSquares(pair.map.after(program.A[rows]))
     stretch, cone = float(np.max(pair.stretch.most)), cone_product(program.cone)
 
@@ -104,7 +114,7 @@ def scaled_centre(
     primal = _norm(scaled_repair, rows.size, budget) / (x_depth * math.sqrt(sigma))
     dual = _norm(slack_repair, x.size, budget) / (s_depth * math.sqrt(tau))
     detour = 2 * _norm(repair, rows.size, budget) / math.sqrt(tau * sigma)
-    return Centre(float(gap) * _ROUNDING, float(max(primal, dual)), detour)
+    return Centre(float(gap) * (1 + _SOLVE_ERROR), float(max(primal, dual)), detour)
 
 
 def _norm(gram: Callable[[Vector], tuple[Vector, float]], size: int, budget: Budget) -> float:

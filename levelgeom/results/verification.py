@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from levelgeom.measures.bracket import Bracket
-from levelgeom.report.sections import Section, bracket
+from levelgeom.report.sections import Section, bracket, number
 from levelgeom.results.base import Result
 
 
@@ -23,13 +23,15 @@ class CheckedBracket:
 class Verification(Result):
     """`brackets` is empty if the certificate was rejected, and then `cause` says why.
 
-    The brackets belong to the model's instance after the certificate's `transforms`.
+    The brackets belong to the model's instance after the certificate's `transforms`. Its unit of a
+    variable is between the two ends of `stretch` times the model's.
     """
 
     kind: ClassVar[str] = "verification"
 
     brackets: tuple[CheckedBracket, ...] = ()
     transforms: tuple[str, ...] = ()
+    stretch: tuple[float, float] | None = None
 
     def sections(self) -> list[Section]:
         if not self.brackets:
@@ -51,4 +53,6 @@ class Verification(Result):
         header = ("Measure", "Claimed", "Proved", "Lower end", "Upper end")
         kinds = ", ".join(kind.replace("_", " ") for kind in self.transforms)
         scaled = f"These belong to the instance after the certificate's rescalings: {kinds}."
+        if self.stretch:
+            scaled += " Its variables have units from {} to {}.".format(*map(number, self.stretch))
         return [Section("Certificate", header, rows, (note, scaled) if kinds else (note,))]

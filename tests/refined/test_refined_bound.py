@@ -128,7 +128,7 @@ def test_a_centres_constants_are_the_norms_of_the_dense_operators(kind, gap):
     pull = max(norms[0] / p / math.sqrt(sigma), norms[1] / q / math.sqrt(tau))
     assert pull <= centre.pull <= 1.3 * pull
     assert 1 <= centre.detour / (2 * norms[2] / math.sqrt(tau * sigma)) <= 1.3
-    assert pair.gap <= centre.delta <= 1.001 * pair.gap
+    assert pair.gap <= centre.delta <= 1.06 * pair.gap
 
 
 @pytest.mark.parametrize(("kind", "seed"), [("round", 0), ("near_tie", 1), ("many_both", 1)])

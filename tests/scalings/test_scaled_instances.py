@@ -13,6 +13,7 @@ from levelgeom.cli import main
 from levelgeom.improve.output import improved_model
 from levelgeom.options import SCALINGS
 from levelgeom.preparing import prepare
+from levelgeom.reductions.rescaling import replayed
 from rpdhg.cones import Exponential, Nonnegative, SecondOrder, Semidefinite
 from rpdhg.paper.solve import standard_steps
 from support.model_checks import optimum
@@ -129,6 +130,7 @@ def test_a_certificate_of_a_scaled_instance_is_verified(scaling, name, tmp_path)
     [
         lambda header, arrays: header.update(transforms=[]),
         lambda header, arrays: header.update(transforms=["shear"]),
+        lambda header, arrays: header.update(transforms=["diagonal", "diagonal"]),
         lambda header, arrays: arrays["transforms/0/columns"].__imul__(-1),
         lambda header, arrays: arrays["transforms/0/columns"].__setitem__(-1, 64.0),
         lambda header, arrays: arrays["transforms/0/rows"].__setitem__(0, 1e3),
@@ -153,7 +155,22 @@ def test_every_command_takes_a_scaling_and_a_ratio(command, capsys):
     assert result["objective"] == pytest.approx(1, abs=1e-4)
 
 
-def test_factors_that_floating_point_cannot_hold_give_a_status():
-    huge = Scaling({"x1": 1e300}, {"r1": 1e300})
-    result = levelgeom.measure("p_nu", scaling=huge)
-    assert (result.status, result.cause) == ("numerical_failure", "the rescaled data overflow")
+def test_an_entry_may_not_be_lost_to_underflow():
+    instance = scaled(linear_model([[1, 1, 50]], [1, 3, 2], [4]), "none")
+    tiny = {"rows": np.array([2.0**-600]), "columns": np.array([1, 1, 2.0**-600])}
+    with pytest.raises(ArithmeticError, match="underflow"):
+        replayed(instance, "diagonal", tiny)
+
+
+def test_a_central_pair_on_the_brink_of_its_cone_is_refused():
+    instance = scaled(random_conic((SecondOrder(3),), 0, rows=1), "none")
+    pair = {"x": np.array([1 + 1e-12, 0.6, 0.8]), "s": np.array([1 + 1e-12, -0.6, -0.8])}
+    with pytest.raises(ArithmeticError, match="boundary"):
+        replayed(instance, "central", pair)
+
+
+def test_solve_does_not_take_small_errors_in_other_units_for_an_optimum():
+    model = linear_model([[1, 1, 1, 50], [1, 2, 0, 1]], [1, 3, 2, 1], [4, 3])
+    units = Scaling(dict.fromkeys(model.variable_names, 1e-6))
+    result = levelgeom.solve(model, scaling=units, eps=1e-4, max_iterations=10**5)
+    assert (result.status, result.objective) == ("limit", None)

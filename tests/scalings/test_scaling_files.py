@@ -44,6 +44,8 @@ def test_a_file_is_read_as_people_save_it(tmp_path, content):
         ("variable,bonds,inf", "is not finite"),
         ("variable,bonds,nan", "is not finite"),
         ("variable,bonds,1e999", "is not finite"),
+        ("variable,bonds,1e-100", "is outside the range"),
+        ("#row,bonds,2", "must be variable or row"),
         ("variable,bonds,two", "is not a number"),
         ('variable,bonds,"1,000"', "is ambiguous"),
         ("variable,bonds", "expected kind, name, factor"),
@@ -59,6 +61,11 @@ def test_a_fault_is_refused_with_its_line_and_cause(tmp_path, capsys, line, caus
     message = capsys.readouterr().err
     assert "units.csv: line 4: " in message
     assert cause in message
+
+
+def test_a_point_among_decimal_commas_is_not_guessed_at(tmp_path):
+    with pytest.raises(levelgeom.InputError, match=r"line 1: .* is ambiguous"):
+        checked_scaling(written(tmp_path, "x1;1.000\nx2;2,5"))
 
 
 def test_a_cone_takes_equal_factors_and_the_odd_one_is_named(tmp_path):

@@ -14,13 +14,15 @@ from levelgeom.memory import require_memory
 from levelgeom.reductions.conic_program import block_starts
 from levelgeom.reductions.rescaling.central_point import central_point
 from levelgeom.reductions.rescaling.column_map import ColumnMap
-from levelgeom.reductions.transform import Stretch, with_data
+from levelgeom.reductions.transform import Stretch, multiplied, with_data
 from levelgeom.reductions.way_back import Affine, WayBack
 from rpdhg.arrays import Vector
 from rpdhg.cones import Product, Semidefinite
 from rpdhg.program import Program
 
 _BYTES_PER_ENTRY = 200
+# Rounding in T moves the data by the machine's precision times a block's condition.
+_WORST_CONDITION = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +51,25 @@ class Central:
     def inverse(self) -> ColumnMap:
         return ColumnMap.balancing(cone_product(self.cone), self.s, self.x)
 
+    @cached_property
+    def condition(self) -> float:
+        """About the largest condition number of T on a curved block."""
+        centre = cone_product(self.cone).centre()
+        images = self.map.apply(centre), self.inverse.apply(centre)
+        sizes = ([np.linalg.norm(v[k.span]) for v in images] for k in self.cone.curved_blocks())
+        return float(max((one * other for one, other in sizes), default=1.0))
+
     def apply(self, instance: Instance) -> Instance:
         program, cone = instance.program, cone_product(self.cone)
         fits = self.x.shape == self.s.shape == program.c.shape
         if not (fits and cone.is_interior(self.x) and cone.dual().is_interior(self.s)):
             raise NumericalError("the pair of a central rescaling is not inside the cones")
+        if self.condition > _WORST_CONDITION:
+            raise NumericalError("the pair of a central rescaling is too near a cone's boundary")
+        # Checked, so that no entry is lost to underflow.
+        least = np.asarray(self.stretch.least)
+        multiplied(program.A.data, least[program.A.indices])
+        multiplied(instance.sparse_cost, least)
         cost, old = self.map.apply(instance.sparse_cost), instance.anchor
         anchor = old and Anchor(self.inverse.apply(old.point), old.b)
         return with_data(instance, self.map.after(program.A), program.b, cost, anchor)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import norm
 
 from levelgeom.errors import NumericalError
 from levelgeom.instance import Anchor, Instance, PrimalDual
-from levelgeom.reductions.transform import Stretch, with_data
+from levelgeom.reductions.transform import Stretch, multiplied, with_data
 from levelgeom.reductions.way_back import Affine, WayBack
 from rpdhg.arrays import Sparse, Vector
 
@@ -33,14 +33,11 @@ class Diagonal:
             raise NumericalError("a scaling factor is not positive and finite")
         if any(np.ptp(self.columns[block.span]) for block in program.cone.curved_blocks()):
             raise NumericalError("the scaling has unequal factors within a curved cone")
-        with np.errstate(over="ignore", under="ignore"):
-            A = (_matrix(self.rows) @ program.A @ _matrix(self.columns)).sorted_indices()
-            b, cost, old = (
-                self.rows * program.b,
-                self.columns * instance.sparse_cost,
-                instance.anchor,
-            )
-            anchor = old and Anchor(old.point / self.columns, self.rows * old.b)
+        A, old = program.A.copy(), instance.anchor
+        by_rows = multiplied(A.data, np.repeat(self.rows, np.diff(A.indptr)))
+        A.data = multiplied(by_rows, self.columns[A.indices])
+        b, cost = multiplied(program.b, self.rows), multiplied(instance.sparse_cost, self.columns)
+        anchor = old and Anchor(old.point / self.columns, self.rows * old.b)
         return with_data(instance, A, b, cost, anchor)
 
     def forward(self, pair: PrimalDual) -> PrimalDual:

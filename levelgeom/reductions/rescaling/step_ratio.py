@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from levelgeom.errors import NumericalError
 from levelgeom.instance import Anchor, Instance, PrimalDual
-from levelgeom.reductions.transform import Stretch, transformed
+from levelgeom.reductions.transform import Stretch, multiplied, transformed
 from levelgeom.reductions.way_back import Affine, WayBack
 from rpdhg.arrays import Vector
 
@@ -38,9 +38,11 @@ class StepRatio:
         if not 0 < self.theta < math.inf:
             raise NumericalError("the step ratio is not positive and finite")
         program, twin = instance.program, instance.with_sparse_rows
+        # Only the check is wanted here: dividing by the root rounds differently.
+        multiplied(instance.sparse_cost, 1 / self._root)
         return replace(
             instance,
-            program=replace(program, b=program.b * self._root, c=program.c / self._root),
+            program=replace(program, b=multiplied(program.b, self._root), c=program.c / self._root),
             sparse_cost=instance.sparse_cost / self._root,
             cost_multipliers=instance.cost_multipliers / self._root,
             anchor=instance.anchor and Anchor(*(part * self._root for part in instance.anchor)),
