@@ -15,9 +15,10 @@ from levelgeom.forecast.normal_system import NormalSystem, Preconditioner
 from levelgeom.forecast.step import ACCURACY, BoundedProgram, Move, Start
 from rpdhg.arrays import Vector
 
-# How far a guess is pushed off its bounds, as a share of the move's expected distance.
-_PUSH = 3.0
-_MOST_ITERATIONS = 150
+# How far a guess is pushed off its bounds, in the move's expected distances. Iterates that jam
+# against the bounds are pushed off again, and further.
+_PUSHES = (3.0, 100.0, 3000.0)
+_MOST_ITERATIONS = 50
 _TO_BOUNDARY = 0.99
 _MOST_CORRECTORS = 2
 
@@ -71,29 +72,30 @@ class InteriorSolver:
 
     def solve(self, start: Start, length: float, guess: Move, distance: float) -> Move:
         limits = np.concatenate([start.lower[self._below], -start.upper[self._above]])
-        point = self._pushed_inside(guess, limits, length, distance)
-        for _ in range(_MOST_ITERATIONS):
-            move = Move(length, point.x, point.y, self._summed(self._signs * point.price))
-            errors = _Errors(
-                start.slack - self._transpose @ point.y + point.x / length - move.normal,
-                start.shortfall - self._A @ point.x - point.y / length,
-                self._signs * point.x[self._columns] - limits - point.room,
-            )
-            allowed = ACCURACY * max(move.distance, ACCURACY * distance)
-            size = errors.size
-            if length * point.gap <= allowed**2 and length * size <= allowed:
-                return move
-            if not math.isfinite(size):
-                break
-            self._budget.check("forecasting")
-            point = self._advance(point, errors, length, allowed)
+        move = guess
+        for push in _PUSHES:
+            point = self._pushed_inside(move, limits, length, push * distance)
+            for _ in range(_MOST_ITERATIONS):
+                move = Move(length, point.x, point.y, self._summed(self._signs * point.price))
+                errors = _Errors(
+                    start.slack - self._transpose @ point.y + point.x / length - move.normal,
+                    start.shortfall - self._A @ point.x - point.y / length,
+                    self._signs * point.x[self._columns] - limits - point.room,
+                )
+                allowed = ACCURACY * max(move.distance, ACCURACY * distance)
+                if length * point.gap <= allowed**2 and length * errors.size <= allowed:
+                    return move
+                if not math.isfinite(errors.size):
+                    raise OverflowError
+                self._budget.check("forecasting")
+                point = self._advance(point, errors, length, allowed)
         raise NumericalError("the proximal step did not converge")
 
-    def _pushed_inside(self, guess: Move, limits: Vector, length: float, distance: float) -> _Point:
+    def _pushed_inside(self, guess: Move, limits: Vector, length: float, push: float) -> _Point:
         """The centred point with the guess's room − T·price at each bound."""
         room = self._signs * guess.x[self._columns] - limits
         lead = room - length * np.maximum(self._signs * guess.normal[self._columns], 0)
-        product = (_PUSH * distance) ** 2 / self._count
+        product = push**2 / self._count
         larger = (np.abs(lead) + np.sqrt(lead**2 + 4 * product)) / 2
         room = np.where(lead > 0, larger, product / larger)
         return _Point(guess.x, guess.y, room, product / length / room)
