@@ -22,6 +22,12 @@ from support.differential import Verdict, judge
 MOST_UNANSWERED = 0.02
 
 
+def warm_up() -> None:
+    """Imports and compilation are not charged to the first models' time limits."""
+    for seed in (0, 1, 9):
+        judge(seed, 600.0)
+
+
 def timed(seed: int, seconds: float) -> tuple[Verdict, float]:
     began = time.process_time()
     try:
@@ -40,7 +46,7 @@ def main() -> int:
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.count)
     statuses, wrong, widths, seconds = Counter[str](), Counter[str](), [], 0.0
-    with ProcessPoolExecutor(options.workers) as pool:
+    with ProcessPoolExecutor(options.workers, initializer=warm_up) as pool:
         results = pool.map(partial(timed, seconds=options.time_limit), seeds, chunksize=5)
         for seed, (verdict, used) in zip(seeds, results, strict=True):
             statuses[verdict.status] += 1

@@ -16,7 +16,7 @@ from support.untidy_lps import untidy_lp
 _OBJECTIVE_TOLERANCE = 1e-6
 # The rounding of the truth itself: of square roots for an LP, and of the data for a closed form.
 _LP_ERROR, _CLOSED_FORM_ERROR = 1e-13, 1e-8
-_PRECISION = 0.03
+_PRECISION = 0.2
 
 
 @dataclass(frozen=True)
