@@ -33,6 +33,12 @@ def test_rows_that_share_a_variable_with_a_wide_bound(seed):
     assert max(verdict.widths) < 10
 
 
+@pytest.mark.parametrize("enumerate_vertices", [False, True])
+@pytest.mark.parametrize("seed", [1574, 1695])
+def test_values_that_cancel_far_are_not_misjudged(seed, enumerate_vertices):
+    assert not judge_lp(untidy_lp(seed), SECONDS, enumerate_vertices).wrong
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_conic_measures(seed):
     assert_right(judge_closed_form(untidy_closed_form(seed), SECONDS))

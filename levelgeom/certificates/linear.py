@@ -83,12 +83,16 @@ def recheck(instance: Instance, arrays: Arrays, deltas: Sequence[float]) -> Find
     else:
         delta_bar = check_delta_bar(instance, optimum, under("delta_bar", arrays))
     levels = [_level(A, origin, d, under(f"level{k}", arrays)) for k, d in enumerate(deltas)]
+    slope = math.inf
+    if stored := under("min_norm", arrays):
+        offsets = [offset for _, offset in levels]
+        slope = optimal.check_radius_slope(A, origin, optimal.Witness(**stored), offsets)
     return Findings(
         min_norm=min_norm,
         max_norm=Bracket(max_norm * (1 - _BACKWARD_ERROR), math.inf),
         levels=tuple(level for level, _ in levels),
         delta_bar=delta_bar,
-        radius_slope=min((slope for _, slope in levels), default=math.inf),
+        radius_slope=slope,
     )
 
 
@@ -123,17 +127,17 @@ def _require_nearly_optimal(instance: Instance, origin: Vector) -> None:
             raise RejectedError("its optimum is not feasible for this model")
 
 
-def _level(A: Sparse, origin: Vector, delta: float, arrays: Arrays) -> tuple[Level, float]:
-    """The brackets at one δ, and a bound on r/δ."""
+def _level(A: Sparse, origin: Vector, delta: float, arrays: Arrays) -> tuple[Level, Vector]:
+    """The brackets at one δ, and the offset at which its radius may have found an optimum."""
     if not arrays:
-        return unknown_level(delta), math.inf
+        return unknown_level(delta), np.zeros_like(origin)
     enclosure = Enclosure(A, origin, delta, arrays["centre"])
-    radius, slope, chord, hausdorff, upper = UNKNOWN, math.inf, 0.0, 0.0, math.inf
+    radius, priced, chord, hausdorff, upper = UNKNOWN, np.zeros_like(origin), 0.0, 0.0, math.inf
     if "deepest" in arrays:
         multipliers = arrays["depth_multipliers"]
         depth = enclosure.proved_depth(arrays["deepest"])
         radius = Bracket(depth, enclosure.deepest(multipliers))
-        slope = enclosure.radius_slope(multipliers)
+        priced = enclosure.priced_point(multipliers)
     if "chord" in arrays:
         one, other = map(enclosure.witness, arrays["chord"])
         chord = float(np.linalg.norm(one - other)) * (1 - 1e-9)
@@ -141,4 +145,4 @@ def _level(A: Sparse, origin: Vector, delta: float, arrays: Arrays) -> tuple[Lev
         upper = diameter_bound(A, enclosure, stored)
     if stored := under("hausdorff", arrays):
         hausdorff = optimal.check_hausdorff(A, enclosure, optimal.Witness(**stored))
-    return Level(delta, Bracket(chord, upper), radius, Bracket(hausdorff, math.inf)), slope
+    return Level(delta, Bracket(chord, upper), radius, Bracket(hausdorff, math.inf)), priced

@@ -10,7 +10,16 @@ TIE = 1e-13
 DATA_ROUNDING = 16 * float(np.finfo(float).eps)
 # Below this share of its terms, a value is the trace that twice the precision leaves of a zero.
 _EXACTLY_ZERO = 1e-27
-_LARGEST_TIE = 1e-9
+
+
+def largest_tie(data: np.ndarray) -> float:
+    """A tie must also be small beside the data, in balanced units.
+
+    A larger value is uncertain because its basis is nearly singular or its vertex is at a wide
+    bound, and the other values would move with it.
+    """
+    sizes = np.abs(data[data != 0])
+    return min(1e-9 * sizes.max(), 1e-6 * np.quantile(sizes, 0.25)) if sizes.size else math.inf
 
 
 class Ties:
@@ -23,15 +32,14 @@ class Ties:
         self._places.add(place)
 
     def zeroed(
-        self, values: np.ndarray, terms: np.ndarray, place: str, data_size: float = math.inf
+        self, values: np.ndarray, terms: np.ndarray, place: str, largest: float = math.inf
     ) -> np.ndarray:
         """A relative change of ε in the data moves each value by about ε times its `terms`.
 
-        A value that is not also small beside `data_size` is kept: it is uncertain because its basis
-        is nearly singular, and the other values would move with it.
+        A value above `largest` is kept, however uncertain it is.
         """
         sizes = np.abs(values)
-        is_tie = sizes <= np.minimum(TIE * terms, _LARGEST_TIE * data_size)
+        is_tie = sizes <= np.minimum(TIE * terms, largest)
         if place not in self._places and np.any(is_tie & (sizes > _EXACTLY_ZERO * terms)):
             self.note(place)
         return np.where(is_tie, 0.0, values)

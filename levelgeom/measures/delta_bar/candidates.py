@@ -13,6 +13,7 @@ from levelgeom.measures.delta_bar.basis import BATCH, PLACE
 from levelgeom.measures.delta_bar.blocking import blocking_sets
 from levelgeom.measures.delta_bar.face import Assumed, Face
 from levelgeom.measures.delta_bar.sides import Side
+from levelgeom.measures.ties import largest_tie
 from rpdhg.arrays import Indices, Mask, Sparse
 
 _MAX_FACE_ENTRIES = 2_000_000
@@ -39,7 +40,7 @@ class Candidates:
         # A coordinate wrongly taken for zero only adds sets that turn out not to block.
         self._side, self._always_zero = side, always_zero & (side.origin == 0)
         self._level = np.flatnonzero(~side.basic & (side.prices == 0))
-        self._assumed = Assumed()
+        self._assumed = Assumed(largest_tie(side.origin_terms))
         self.is_exhaustive = True
         self.failure: str | None = None
 

@@ -1,5 +1,6 @@
 """A face of the optimal set as a small dense dictionary, with the simplex method on it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ _MAX_PIVOTS = 2000
 class Assumed:
     """Whether any pivot took an entry for zero: as a `tie`, or with its `sign` lost in rounding."""
 
+    largest_tie: float = math.inf
     tie: bool = False
     sign: bool = False
 
@@ -60,7 +62,9 @@ class Face:
         return Face(basic, nonbasic, table, self.free[columns], shaken, self.assumed)
 
     def pivot(self, row: int, column: int) -> None:
-        has_tie, has_lost_sign = pivot(self.table, self.shaken, row, column)
+        has_tie, has_lost_sign = pivot(
+            self.table, self.shaken, row, column, self.assumed.largest_tie
+        )
         self.assumed.tie |= has_tie
         self.assumed.sign |= has_lost_sign
         self.basic[row], self.nonbasic[column] = self.nonbasic[column], self.basic[row]

@@ -12,7 +12,9 @@ _TURN = complex(np.exp(2.399963229728653j))
 
 
 @compiled
-def pivot(table: Matrix, shaken: np.ndarray, row: int, column: int) -> tuple[bool, bool]:
+def pivot(
+    table: Matrix, shaken: np.ndarray, row: int, column: int, largest_tie: float
+) -> tuple[bool, bool]:
     """Exchange in place. Returns whether a tie was assumed, and whether a sign was lost.
 
     `shaken` is the table's response to random relative changes of the data and of each rounded
@@ -45,4 +47,6 @@ def pivot(table: Matrix, shaken: np.ndarray, row: int, column: int) -> tuple[boo
                 table[i, k], shaken[i, k] = 0.0, 0.0
                 has_tie |= new != 0
                 has_lost_sign |= abs(new) > _CANCELLED * old
+                if k == table.shape[1] - 1:
+                    has_lost_sign |= max(abs(new), 1e-16 * old) > largest_tie
     return has_tie, has_lost_sign

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from levelgeom.measures.ties import TIE, Ties
+from levelgeom.measures.ties import TIE, Ties, largest_tie
 from rpdhg.arrays import Indices, Mask, Matrix, Vector
 
 # The share of its terms that refinement leaves of an entry that is exactly zero.
 _SOLVE_ERROR = 20 * float(np.finfo(np.longdouble).eps)
+_EPSILON = float(np.finfo(float).eps)
 _LARGEST_CONDITION = 1e10
 _MAX_PIVOTS = 2000
 
@@ -57,6 +58,8 @@ class Tableaux:
         self._data = data * self._column_scale
         sizes = np.block([[np.abs(A), terms[0][:, None]], [terms[1], 0.0]])
         self._sizes = sizes * self._row_scale[:, None] * self._column_scale
+        sides = terms[0] * self._row_scale[:-1]
+        self._largest_tie = largest_tie(np.append(sides, anchor / self._column_scale[:-1]))
         self._objective_column = np.eye(self.rows + 1)[:, -1:]
         self.cancellation = 1.0
 
@@ -73,7 +76,10 @@ class Tableaux:
         held = self._anchor[nonbasic]
         values = table[:-1, -1] + rates @ held + self._anchor[basic]
         value_terms = terms[:-1, -1] + rate_terms @ np.abs(held) + np.abs(self._anchor[basic])
+        doubts = np.maximum(np.abs(values), _EPSILON * value_terms) / self._column_scale[basic]
         values = self._without_ties(values, value_terms)
+        if np.any(doubts[values == 0] > self._largest_tie):
+            raise OutOfReachError("a coordinate of a vertex is lost in its terms")
         return (
             Dictionary(basic, nonbasic, values, rates, value_terms, rate_terms),
             Dictionary(nonbasic, basic, table[-1, :-1], -rates.T, terms[-1, :-1], rate_terms.T),

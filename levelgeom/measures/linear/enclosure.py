@@ -16,7 +16,6 @@ from rpdhg.least_squares import unit_rows
 
 _ROUNDING = 8 * np.finfo(float).eps
 _WORST_PROJECTION = 1e-4
-_TIE = 1e-13
 
 
 class Enclosure:
@@ -123,18 +122,11 @@ class Enclosure:
         z, limit = self.reduced_costs(np.zeros(2 * self.half), multipliers)
         return limit / float(z.sum()) if z.any() else math.inf
 
-    def radius_slope(self, multipliers: Vector) -> float:
-        """A bound on r/δ at every δ, if z/λ with its halves swapped is an optimum w*.
-
-        Then r·‖w*‖₁ ≤ gap. It is one if z vanishes, to rounding, wherever the origin is positive.
-        """
+    def priced_point(self, multipliers: Vector) -> Vector:
+        """The offset of z/λ with its halves swapped, which at small δ is an optimum."""
         price = float(multipliers[0])
-        z = price * self.slope + self.normal(multipliers[1:])[0]
-        misfit = np.where(self.origin > 0, abs(z), -z).reshape(2, -1).max(axis=1)
-        size = abs(z).reshape(2, -1).max(axis=1)
-        if not (price > 0 and z.sum() > 0 and np.all(misfit <= _TIE * size)):
-            return math.inf
-        return price / float(z.sum()) * (1 + 1e-7)
+        offset = self._swapped(multipliers[1:]) / price if price > 0 else 0 * self.origin
+        return offset if np.isfinite(offset).all() else np.zeros_like(offset)
 
     def valid_row(
         self, side: int, price: float, normal: Vector, extent: Vector

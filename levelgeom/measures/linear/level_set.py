@@ -47,7 +47,7 @@ class LinearLevelSet:
         self.central_offset = path.at(0.95 * delta / n, budget)
         self.enclosure = Enclosure(optimum.A, self.origin, delta, self.central_offset)
         self.data_error = optimum.level_error(self.origin + self.enclosure.centre)
-        self.radius_slope = math.inf
+        self.priced_point: Vector | None = None
         # The largest `SideAnswer.rounding` of each side within one call of `farthest`.
         self._rounding = np.zeros((2, n))
 
@@ -87,7 +87,7 @@ class LinearLevelSet:
     def deeper_points(self) -> Iterator[DeepestPoint]:
         for found in deeper_points(self.optimum, self.enclosure, self.budget):
             assert found.multipliers is not None
-            self.radius_slope = self.enclosure.radius_slope(found.multipliers)
+            self.priced_point = self.enclosure.priced_point(found.multipliers)
             yield found
 
     def farthest(self, direction: Vector) -> Support:

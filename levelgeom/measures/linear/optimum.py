@@ -14,7 +14,7 @@ from levelgeom.instance import Instance
 from levelgeom.measures.anchoring import anchored, data_terms
 from levelgeom.measures.linear.basis_solver import BasisSolver
 from levelgeom.measures.linear.highs import WarmProgram
-from levelgeom.measures.ties import DATA_ROUNDING, Ties
+from levelgeom.measures.ties import DATA_ROUNDING, Ties, largest_tie
 from levelgeom.reductions.equilibration import Equilibrated, equilibrate
 from rpdhg.arrays import Mask, Sparse, Vector
 
@@ -60,6 +60,11 @@ class Optimum:
         positive = self.point > 0
         return DATA_ROUNDING * float((self.terms[positive] / self.point[positive]).max(initial=0))
 
+    @property
+    def sum_error(self) -> float:
+        """The same for the sum of the entries."""
+        return DATA_ROUNDING * float(self.terms.sum() / (self.point.sum() or 1.0))
+
     def level_error(self, centre: Vector) -> float:
         """The share of a level set's measures that the rounding of the data can account for.
 
@@ -82,7 +87,6 @@ class BasicSolutions:
         b_terms, c_terms = data_terms(instance)
         self._b, self._b_terms = b[rows] * row_factors, b_terms[rows] * row_factors
         self._c_terms = c_terms / lp.slack_unit
-        self._primal_size = max(self._b_terms.max(initial=0.0), np.abs(self._anchor).max())
 
     def at(self, basic: Mask, basic_rows: Mask) -> tuple[Optimum, Vector]:
         """The pair, whatever its signs, and b − Ax in `units`."""
@@ -90,8 +94,8 @@ class BasicSolutions:
         solver = BasisSolver(lp.A, basic, np.flatnonzero(basic_rows), _PROBES)
         primal = solver.points(self._b[:, None], self._anchor[:, None], self._b_terms[:, None])
         dual, y = solver.slacks(lp.c[:, None], self._c_terms[:, None])
-        x = ties.zeroed(*primal, _PLACE, self._primal_size)[:, 0]
-        s = ties.zeroed(*dual, _PLACE, self._c_terms.max())[:, 0]
+        x = ties.zeroed(*primal, _PLACE, largest_tie(np.append(self._b_terms, self._anchor)))[:, 0]
+        s = ties.zeroed(*dual, _PLACE, largest_tie(self._c_terms))[:, 0]
         residual = np.zeros(basic_rows.size)
         residual[basic_rows] = x[n:]
         x, s, y = x[:n] * lp.primal_unit, s * lp.slack_unit, y[:, 0] * lp.dual_unit

@@ -14,6 +14,7 @@ from levelgeom.measures.delta_bar import delta_bar_search
 from levelgeom.measures.findings import Findings
 from levelgeom.measures.level_set import Chord, Geometry, Search
 from levelgeom.measures.linear.geometry import LinearGeometry
+from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.results import Level, Measures
 from levelgeom.measures.sweep.level_work import LevelWork
 from levelgeom.measures.sweep.tasks import Finished, Task, urgency
@@ -120,15 +121,16 @@ class Plan:
             return found
         # Asking earlier would decide it here, while every other thread waits.
         is_decided = self.min_norm.bracket.ratio < math.inf
-        deep = [work.level_set for work in works if work.deepest is not None]
+        deep = [work.level_set for work in works if is_decided and work.deepest is not None]
+        slopes = [
+            self._linear.optimal_set.radius_slope(k) for k in deep if isinstance(k, LinearLevelSet)
+        ]
         return replace(
             found,
             min_norm=found.min_norm.padded(self._linear.norm_error),
             max_norm=found.max_norm.padded(self._linear.norm_error),
             delta_bar=self.delta_bar.bracket,
-            radius_slope=min(
-                (getattr(k, "radius_slope", math.inf) for k in deep), default=math.inf
-            ),
+            radius_slope=min(slopes, default=math.inf),
             is_single_point=self._linear.optimal_set.is_single_point if is_decided else None,
         )
 

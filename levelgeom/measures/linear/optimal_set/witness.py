@@ -49,6 +49,18 @@ def check_hausdorff(A: Sparse, enclosure: Enclosure, witness: Witness) -> float:
     return separation(product, enclosure.witness(witness.point), witness.multipliers)[0]
 
 
+def check_radius_slope(A: Sparse, origin: Vector, witness: Witness, offsets: list[Vector]) -> float:
+    product = _product(A, origin, witness)
+    return min((radius_slope(product, offset) for offset in offsets), default=math.inf)
+
+
+def radius_slope(product: Product, offset: Vector) -> float:
+    """A bound on r/δ at every δ from an optimum near this offset, since r·‖w*‖₁ ≤ gap."""
+    total = float(np.sum(product.origin + product.feasible(offset)))
+    total -= product.blur(offset) * math.sqrt(len(offset))
+    return (1 + 1e-7) / max(total, float(product.origin.sum()), 1e-300)
+
+
 def _product(A: Sparse, origin: Vector, witness: Witness) -> Product:
     for vector in (witness.interior, witness.point, witness.multipliers):
         if vector.shape != origin.shape or not np.isfinite(vector).all():
