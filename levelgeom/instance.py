@@ -111,6 +111,8 @@ class Instance:
     interior: PrimalDual | None = None
     slater_proof: Mapping[str, Vector] = field(default_factory=dict)
     anchor: Anchor | None = None
+    # For the anchor's b and for `sparse_cost`: the terms summed to give each entry, over its size.
+    cancellation: tuple[Vector, Vector] | None = None
     transforms: "tuple[Transform, ...]" = ()
     before_transforms: "Instance | None" = None
     with_sparse_rows: "Instance | None" = None

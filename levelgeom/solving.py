@@ -141,6 +141,9 @@ def _solve_paper(
     if reduced.status == "no_interior" and reduced.instance is None:
         result = _solve_fast(model, eps[0], options, budget)
         return noting(result, "the reductions left no variable, so the fast method was used")
+    if reduced.blurred is not None and reduced.instance is not None:
+        # A run on such an instance would end with status "ok" and an objective of rounding error.
+        reduced = replace(reduced, status="numerical_failure", instance=None, cause=reduced.blurred)
     prepared, instance = prepare_reduced(model, reduced, scaling, theta, budget)
     result = replace(_blank(model, "paper", options), scaling=prepared.scaling)
     result = replace(result, theta=prepared.theta, notices=prepared.notices)
@@ -172,7 +175,22 @@ def _solve_paper(
         point = kkt.solution(answer.x, answer.y)
         return _with_point(result, model, point.x, point.y, point.reduced_costs)
     x, y = instance.model_point(answer.x), instance.model_duals(answer.y)
-    return _with_point(result, model, x, y, model.program.c - model.program.A.T @ y)
+    result = _with_point(result, model, x, y, model.program.c - model.program.A.T @ y)
+    return _beside_the_optimum(result, reduced, max(eps))
+
+
+def _beside_the_optimum(result: Solution, reduced: "Reduced", eps: float) -> Solution:
+    """The paper's errors are absolute, so in the model's units they can be worth any amount."""
+    optimum = reduced.objective if reduced.status == "ok" else None
+    if result.objective is None or optimum is None:
+        return result
+    if abs(result.objective - optimum) <= max(eps, math.sqrt(eps)) * (1 + abs(optimum)):
+        return result
+    return noting(
+        replace(result, objective=optimum, last_objective=result.objective),
+        f"the point is within the tolerance, but its objective is {result.objective:.6g}, far from "
+        "the optimum that is reported; tighten eps, or use the KKT error",
+    )
 
 
 def _reduced(model: Model, budget: Budget, needs_optimum: bool) -> "Reduced":

@@ -72,3 +72,9 @@ def test_the_papers_method_runs_where_slaters_condition_fails():
 def test_the_fast_method_refuses_options_that_it_would_ignore():
     with pytest.raises(levelgeom.InputError, match="only to method paper"):
         levelgeom.solve(p_nu(), "fast", restart_norm="M")
+
+
+def test_a_point_within_absolute_tolerances_does_not_set_a_wrong_optimum():
+    result = levelgeom.solve(levelgeom.from_arrays([1e9, 1e9 + 1], A_eq=[[1, 1]], b_eq=[1e-8]))
+    assert (result.objective, result.last_objective) == (pytest.approx(10), 0)
+    assert any("far from the optimum" in notice for notice in result.notices)

@@ -28,4 +28,7 @@ def idle_bounds(instance: Instance) -> Vector:
 def data_terms(instance: Instance) -> tuple[Vector, Vector]:
     """The size of what the reductions summed to give the anchored b, and `sparse_cost`."""
     b, c = np.abs(anchored(instance)[1]), np.abs(instance.sparse_cost)
-    return b, c
+    ratios = instance.cancellation
+    if ratios is None or (ratios[0].size, ratios[1].size) != (b.size, c.size):
+        return b, c
+    return b * ratios[0], c * ratios[1]

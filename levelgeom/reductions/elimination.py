@@ -77,7 +77,7 @@ def eliminate_free(form: Form, budget: Budget) -> Elimination:
     dropped = WayBack((Insert.zeros(~form.free),), (Insert.zeros(filled),))
     tied = start.row_names(np.isin(np.arange(m), list(tableau.tied_rows)))
     tied += ("the objective",) * (m in tableau.tied_rows)
-    left = form.with_rows(filled).with_columns(~form.free)
+    left = replace(form.with_rows(filled).with_columns(~form.free), c_terms=c_terms[~form.free])
     return Elimination(left, dropped.then(way_back), done, tied)
 
 

@@ -47,6 +47,8 @@ class Form:
     labels: Labels
     column_ids: Indices
     row_ids: Indices
+    # Known once the free variables are eliminated, and until the columns change again.
+    c_terms: Vector | None = None
 
     @property
     def linear(self) -> Mask:

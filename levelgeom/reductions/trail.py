@@ -60,7 +60,9 @@ class Trail:
             self.notices += (self.blurred,)
         shifted, step = shift_floors(form)
         instance = project_cost(shifted, [*self.steps, step], self.done)
-        return replace(instance, slater_proof=self.proof, anchor=Anchor(0.0 - form.floor, form.b))
+        anchor = Anchor(0.0 - form.floor, form.b)
+        ratios = _cancellation(form.b, form.b_terms), _cancellation(form.c, form.c_terms)
+        return replace(instance, slater_proof=self.proof, anchor=anchor, cancellation=ratios)
 
     def found_optimum(self, minimised: float) -> None:
         self.objective = self.equations.labels.model.stated_objective(minimised)
@@ -78,3 +80,9 @@ class Trail:
         self.steps.append(step)
         self.done += done
         return form
+
+
+def _cancellation(values: np.ndarray, terms: np.ndarray | None) -> np.ndarray:
+    if terms is None or terms.shape != values.shape:
+        return np.ones(values.size)
+    return np.divide(terms, np.abs(values), out=np.ones(values.size), where=values != 0)
