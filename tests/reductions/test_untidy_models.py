@@ -99,6 +99,13 @@ def test_elimination_keeps_a_near_tie():
     assert reduced.objective == -(2**40)
 
 
+def test_elimination_says_when_it_takes_an_entry_for_zero():
+    A = [[0.3, 0.7, 0], [0.3, 0.7 * (1 + 5e-14), 1]]
+    reduced = reduce(linear_model(A, [0, 1, 1], [0, 1], lower=[-INF, 0, 0]))
+    assert reduced.instance.program.A.toarray().tolist() == [[0, 1]]
+    assert "entries of r2" in reduced.notices[0]
+
+
 @pytest.mark.parametrize("lower", [-INF, -1e3, -1e19])
 def test_a_thin_interior_cannot_be_replayed_as_none(lower):
     def slab(width):
