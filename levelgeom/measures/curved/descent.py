@@ -53,14 +53,18 @@ class Descent:
         return None
 
     def _first_clear_level(self) -> LevelChecks:
-        delta = self._delta
-        for _ in range(_MOST_RISES):
+        """Or else the least blurred: a larger δ does not always help."""
+        delta, blurred = self._delta, list[LevelChecks]()
+        for rises in range(_MOST_RISES + 1):
             try:
                 checks = self._checks_at(delta)
             except NumericalError:
+                if rises == _MOST_RISES and not blurred:
+                    raise
                 delta *= _LONGEST_STRIDE
                 continue
             if self._clarity.blur(checks) <= 1:
                 return checks
+            blurred.append(checks)
             delta *= min(_LONGEST_STRIDE, 2 * self._clarity.blur(checks))
-        return self._checks_at(delta)
+        return min(blurred, key=self._clarity.blur)
