@@ -51,7 +51,9 @@ def judge_lp(case, seconds=3.0, enumerate_vertices=False):
         else:
             status = "no_interior"
     found, instance = _measured(case.model, delta, _PRECISION, seconds, enumerate_vertices)
-    if instance is not None and (kappa := exact_kappa(instance.program.A.toarray())):
+    # The reductions round, so the instance's dependent rows are not exactly dependent.
+    has_full_rank = instance is not None and instance.row_space.rank == instance.program.b.size
+    if has_full_rank and (kappa := exact_kappa(instance.program.A.toarray())):
         values["kappa"] = kappa
     scale = 1 + abs(truth.objective or 0)
     return _verdict(found, status, truth.objective, scale, values, _LP_ERROR)

@@ -50,8 +50,10 @@ class _Half:
         ceilings = np.linalg.norm(self.moves, axis=1)
         ceilings[self.anchors >= self.side.optimal_count] = np.inf
         offsets = self.offsets()
+        # Far along a long face, a corner's short distance is lost in its offset.
+        rounding = 1e-14 * np.linalg.norm(offsets, axis=1)
         for optimum in self.side.offsets[: min(self.side.optimal_count, 20)]:
-            ceilings = np.minimum(ceilings, np.linalg.norm(offsets - optimum, axis=1))
+            ceilings = np.minimum(ceilings, np.linalg.norm(offsets - optimum, axis=1) + rounding)
         return ceilings
 
 

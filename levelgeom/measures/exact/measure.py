@@ -23,6 +23,7 @@ from rpdhg.spectrum import spectrum
 
 _MAX_COLUMNS = 64
 _MAX_COLUMN_SUBSETS = 100_000
+_MOST_ERROR = 1e-3
 _DECADES_BELOW = 8
 _LEVELS_PER_DECADE = 4
 _GOLDEN = (3 - math.sqrt(5)) / 2
@@ -85,6 +86,8 @@ class _Enumeration:
         self.delta_bar = min(side.second_best_gap for side in self.sides)
         self.is_unique = all(side.optimal_count == 1 for side in self.sides)
         self._error = 1e-11 + 4 * np.finfo(float).eps * tableaux.cancellation
+        if self._error > _MOST_ERROR:
+            raise OutOfReachError("the dictionaries cancel too far for their ties to be trusted")
         self._budget = budget
         self.levels: dict[float, Level] = {}
 
@@ -108,6 +111,8 @@ class _Enumeration:
         corners, radius = Corners(self.sides, delta), self.radius.at(delta)
         diameter, chord = corners.diameter()
         hausdorff = self.bracket(*corners.hausdorff())
+        if hausdorff.ratio > 1 + 10 * _MOST_ERROR:
+            raise OutOfReachError("the optimal set is too long beside the distance to it")
         centre = self.radius.centre(radius)
         level = Level(delta, self.bracket(diameter), self.bracket(radius), hausdorff, centre, chord)
         if keep:

@@ -16,6 +16,8 @@ from rpdhg.least_squares import unit_rows
 
 _ROUNDING = 8 * np.finfo(float).eps
 _WORST_PROJECTION = 1e-4
+# (a + b)² ≤ (1 + spare)·(a² + b²/spare).
+_SPARE = 1e-5
 
 
 class Enclosure:
@@ -202,17 +204,25 @@ class Enclosure:
         return scale[:, None] * basis, scale * (math.sqrt(square) + _ROUNDING) * self._reach
 
     def spread(self, directions: Matrix) -> Matrix:
-        """See `LevelSet.spread`."""
+        """See `LevelSet.spread`.
+
+        A projection is accurate only in the centre's scaling, in which the whole move of a huge
+        coordinate can be rounding. So a small ball of that scaling is added.
+        """
+        ball = (_ROUNDING * self._scale[:, None]) ** 2 * directions
+        return self._reach**2 * (1 + _SPARE) * (self._projected(directions) + ball / _SPARE)
+
+    def _projected(self, directions: Matrix) -> Matrix:
         images = np.zeros_like(directions)
         if self._factor is not None and self.half <= directions.shape[1]:
             spaces = np.hsplit(self._row_basis, [self._weighted.shape[0]])
             for side in self._halves(directions):
                 axes = self._scale[side, None] * spaces[side.start == 0]
                 images[side] = axes @ (axes.T @ directions[side])
-            return self._reach**2 * images
+            return images
         for column, direction in enumerate(directions.T):
             images[:, column] = self._project(self._scale**2 * direction)[0]
-        return self._reach**2 * images
+        return images
 
     def _halves(self, vector: Vector) -> list[slice]:
         both = slice(0, self.half), slice(self.half, None)
