@@ -13,7 +13,6 @@ from levelgeom.measures.delta_bar.basis import BATCH, PLACE
 from levelgeom.measures.delta_bar.blocking import blocking_sets
 from levelgeom.measures.delta_bar.face import Assumed, Face
 from levelgeom.measures.delta_bar.sides import Side
-from levelgeom.measures.ties import largest_tie
 from rpdhg.arrays import Indices, Mask, Sparse
 
 _MAX_FACE_ENTRIES = 2_000_000
@@ -40,7 +39,7 @@ class Candidates:
         # A coordinate wrongly taken for zero only adds sets that turn out not to block.
         self._side, self._always_zero = side, always_zero & (side.origin == 0)
         self._level = np.flatnonzero(~side.basic & (side.prices == 0))
-        self._assumed = Assumed(largest_tie(side.origin_terms))
+        self._assumed = Assumed(side.basis.largest_ties[side.name == "dual"])
         self.is_exhaustive = True
         self.failure: str | None = None
 
@@ -77,9 +76,10 @@ class Candidates:
             normals, terms = (k.T for k in side.normals(np.eye(basic.size, batch.size, -start)))
             kept = []
             for k, normal in enumerate(normals):
-                bound = side.bound(normal, batch[k : k + 1])
-                if bound > 0:
-                    yield Candidate(bound, side, batch[k : k + 1])
+                # By signs alone: the bound is also 0 where the data's rounding swamps it.
+                if side.origin[batch[k]] > 0 and not (normal[self._level] > 0).any():
+                    zeros = batch[k : k + 1]
+                    yield Candidate(side.bound(normal, zeros), side, zeros)
                 elif entries <= _MAX_FACE_ENTRIES:
                     kept.append(k)
             rows += batch[kept].tolist()

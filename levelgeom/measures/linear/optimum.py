@@ -33,6 +33,7 @@ class Optimum:
     The gap of (x + Δx, s + Δs) is sᵀΔx + xᵀΔs, a sum of nonnegative terms. `units` is the same
     program in units that suit HiGHS, and `basic` and `basic_rows` are an optimal basis of it.
     A relative change of ε in the data moves each positive entry of `point` by ε times its `terms`.
+    No coordinate of a vertex is taken for zero if it is above its entry of `largest_ties`.
     """
 
     A: Sparse
@@ -44,6 +45,7 @@ class Optimum:
     basic_rows: Mask
     terms: Vector
     ties: Ties
+    largest_ties: Vector
 
     @property
     def point(self) -> Vector:
@@ -94,14 +96,16 @@ class BasicSolutions:
         solver = BasisSolver(lp.A, basic, np.flatnonzero(basic_rows), _PROBES)
         primal = solver.points(self._b[:, None], self._anchor[:, None], self._b_terms[:, None])
         dual, y = solver.slacks(lp.c[:, None], self._c_terms[:, None])
-        x = ties.zeroed(*primal, _PLACE, largest_tie(np.append(self._b_terms, self._anchor)))[:, 0]
-        s = ties.zeroed(*dual, _PLACE, largest_tie(self._c_terms))[:, 0]
+        most = largest_tie(np.append(self._b_terms, self._anchor)), largest_tie(self._c_terms)
+        x = ties.zeroed(*primal, _PLACE, most[0])[:, 0]
+        s = ties.zeroed(*dual, _PLACE, most[1])[:, 0]
+        largest = np.append(most[0] * lp.primal_unit, most[1] * lp.slack_unit)
         residual = np.zeros(basic_rows.size)
         residual[basic_rows] = x[n:]
         x, s, y = x[:n] * lp.primal_unit, s * lp.slack_unit, y[:, 0] * lp.dual_unit
         terms = np.append(primal.terms[:n, 0] * lp.primal_unit, dual.terms[:, 0] * lp.slack_unit)
         terms *= np.append(x, s) != 0
-        return Optimum(self._A, x, y, s, lp, basic, basic_rows, terms, ties), residual
+        return Optimum(self._A, x, y, s, lp, basic, basic_rows, terms, ties, largest), residual
 
 
 def is_optimal(found: Optimum, residual: Vector) -> bool:
