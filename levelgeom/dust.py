@@ -86,16 +86,25 @@ def _dust_by(rule: _Rule, program: GeneralProgram) -> _Dust:
 def _dust_in_sides(
     rule: _Rule, program: GeneralProgram, row_size: Vector, row_weight: Vector
 ) -> tuple[Mask, Mask]:
-    """The sides and the bounds are one more column. An idle bound can be huge, so it is capped."""
+    """The sides and the bounds are one more column.
+
+    One that the origin satisfies may be idle and huge, so it does not make the data large.
+    """
     sides = np.abs(np.nan_to_num([program.row_lower, program.row_upper], posinf=0, neginf=0))
-    bound = np.abs(np.nan_to_num([program.lower, program.upper], posinf=0, neginf=0)).max(initial=0)
-    largest, of_row = max(sides.max(initial=0.0), bound), _ratio(sides, row_size)
-    cap = max(1.0, rule.size / rule.share)
-    beside = (of_row <= rule.share * min(cap, max(of_row.max(initial=0.0), bound))) & (
+    of_row = _ratio(sides, row_size)
+    binds = np.array([program.row_lower > 0, program.row_upper < 0])
+    bounds = np.abs(np.nan_to_num([program.lower, program.upper], posinf=0, neginf=0))
+    bound = _scale(bounds, np.array([program.lower > 0, program.upper < 0]))
+    largest, cap = max(_scale(sides, binds), bound), max(1.0, rule.size / rule.share)
+    beside = (of_row <= rule.share * min(cap, max(_scale(of_row, binds), bound))) & (
         sides <= rule.share * min(cap, largest) * np.where(row_size > 0, row_weight, 1.0)
     )
     found = beside & _is_small(sides, largest, rule)
     return found[0], found[1]
+
+
+def _scale(sizes: Vector, excludes_the_origin: Mask) -> float:
+    return float(np.where(excludes_the_origin, sizes, np.minimum(sizes, 1.0)).max(initial=0.0))
 
 
 def _is_small(size: Vector, part_size: Vector | float, rule: _Rule) -> Mask:

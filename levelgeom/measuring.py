@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from levelgeom.bounds import growth_exponent
 from levelgeom.budget import Budget, Progress
+from levelgeom.errors import ProofConflict
 from levelgeom.instance import Instance
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.results import Level, Measures
@@ -119,7 +120,10 @@ def with_measures(
     if request.details:
         from levelgeom.shadow import cast_shadow
 
-        result = replace(result, shadow=cast_shadow(instance.geometry, measures, budget))
+        try:
+            result = replace(result, shadow=cast_shadow(instance.geometry, measures, budget))
+        except ProofConflict as error:
+            return failed(result, error)
     return result
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from levelgeom.budget import Budget
-from levelgeom.errors import NUMERICAL_ERRORS, OutOfTimeError
+from levelgeom.errors import NUMERICAL_ERRORS, OutOfTimeError, ProofConflict
 from levelgeom.instance import Instance
 from levelgeom.model import Model
 from levelgeom.options import Theta, checked_theta
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _AnyResult = TypeVar("_AnyResult", bound=Result)
 
 # The errors that become a status. Any other is a bug, and goes through.
-NO_ANSWER: tuple[type[Exception], ...] = (OutOfTimeError, *NUMERICAL_ERRORS)
+NO_ANSWER: tuple[type[Exception], ...] = (OutOfTimeError, ProofConflict, *NUMERICAL_ERRORS)
 
 
 def prepare(
@@ -75,7 +75,10 @@ def prepare_reduced(
 def failed(result: _AnyResult, error: Exception) -> _AnyResult:
     """`result` with the status that this error stands for."""
     status: Status = "limit" if isinstance(error, OutOfTimeError) else "numerical_failure"
-    return replace(result, status=status, cause=str(error))
+    fault = "two proofs disagree, which is a fault in levelgeom: " * isinstance(
+        error, ProofConflict
+    )
+    return replace(result, status=status, cause=f"{fault}{error}")
 
 
 def noting(result: _AnyResult, *notices: str) -> _AnyResult:

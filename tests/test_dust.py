@@ -81,3 +81,8 @@ def test_a_stored_zero_is_not_dust():
     A = sp.csr_array(([1.0, 0.0], [0, 1], [0, 2]))
     model = replace(model, program=replace(model.program, A=A))
     assert model_for_job(model) is model
+
+
+def test_a_wide_bound_does_not_turn_a_small_side_into_dust():
+    model = levelgeom.from_arrays([1, 1], A_ub=[[1, -1]], b_ub=[-9e-10], bounds=(0, 1e6))
+    assert model_for_job(model) is model

@@ -79,3 +79,16 @@ def test_the_projection_of_a_level_set_spans_its_diameter_and_lies_within_its_ou
     directions = np.random.default_rng(0).standard_normal((2, 200))
     within = np.vstack([inner, result.shadow.optimum, (0, 0)])
     assert ((within @ directions).max(axis=0) <= (outer @ directions).max(axis=0) + 1e-9).all()
+
+
+def test_proofs_that_disagree_give_a_status_that_says_so(monkeypatch):
+    from levelgeom.errors import ProofConflict
+    from levelgeom.measures import sweep
+
+    def crossed(*arguments, **keywords):
+        raise ProofConflict("2.0 > 1.0")
+
+    monkeypatch.setattr(sweep, "measure_instance", crossed)
+    result = levelgeom.measure("p_nu")
+    assert (result.status, result.kappa) == ("numerical_failure", None)
+    assert result.cause.startswith("two proofs disagree")

@@ -20,7 +20,7 @@ from levelgeom.instance import Instance
 from levelgeom.measures.results import Measures
 from levelgeom.measuring import Request, reweighted, with_measures
 from levelgeom.options import Theta, at_most, checked_theta, positive, start_budget
-from levelgeom.preparing import prepare
+from levelgeom.preparing import NO_ANSWER, prepare
 from levelgeom.results.explanation import Cause, Explanation
 from levelgeom.scaling import ScalingChoice, checked_scaling
 from levelgeom.sources import model_for_job
@@ -98,7 +98,10 @@ def explain_instance(
     result = _with_rows(result, instance, budget)
     if measures.delta_bar is not None:
         own = at_most(budget, _SECONDS_FOR_A_PART)
-        vertex = second_best(instance.geometry, measures.delta_bar, measures.second_best, own)
+        try:
+            vertex = second_best(instance.geometry, measures.delta_bar, measures.second_best, own)
+        except NO_ANSWER as error:
+            result, vertex = _noted(result, f"the second-best vertex was not found: {error}"), None
         result = replace(result, second_best=vertex, sharpness=sharpness_bound(instance, measures))
     return replace(result, causes=_notable(result.causes))
 

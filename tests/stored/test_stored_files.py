@@ -9,6 +9,8 @@ import levelgeom
 from levelgeom.study.records import as_row, recall
 
 VERSION_1 = Path(__file__).parent / "version1"
+# Certificates of version 2, and a kind of result that came with them.
+VERSION_2 = Path(__file__).parent / "version2"
 
 
 def is_kept(stored, now):
@@ -56,3 +58,18 @@ def test_the_stored_runs_of_a_study_give_its_rows():
         assert (
             as_row(Path(stored.file), recall(VERSION_1 / file), Path(stored.record).stem) == stored
         )
+
+
+@pytest.mark.parametrize(
+    ("model", "certificate", "first"),
+    [("lp.mps", "balanced.cert", "diagonal"), ("cone.cbf", "central.cert", "central")],
+)
+def test_a_stored_certificate_with_transforms_is_accepted(model, certificate, first):
+    result = levelgeom.verify(VERSION_1 / model, VERSION_2 / certificate)
+    assert (result.status, result.transforms[0]) == ("ok", first), result.cause
+
+
+def test_a_stored_forecast_opens_whole():
+    path = VERSION_2 / "forecast.json"
+    now = json.loads(levelgeom.load(path).to_json())
+    assert is_kept(json.loads(path.read_text(encoding="utf-8")), now)
