@@ -19,7 +19,10 @@ def largest_tie(data: np.ndarray) -> float:
     bound, and the other values would move with it.
     """
     sizes = np.abs(data[data != 0])
-    return min(1e-9 * sizes.max(), 1e-6 * np.quantile(sizes, 0.25)) if sizes.size else math.inf
+    if not sizes.size:
+        return math.inf
+    # Wide bounds can be most of the data, and then only the smallest datum is the model's own.
+    return min(1e-9 * sizes.max(), 1e-6 * np.quantile(sizes, 0.25), 1e-2 * sizes.min())
 
 
 class Ties:
