@@ -13,6 +13,7 @@ from levelgeom.results.run import FastRun, Restart, Run
 from rpdhg.arrays import Vector
 
 if TYPE_CHECKING:
+    from rpdhg.cones import Cone
     from rpdhg.fast.result import FastResult
     from rpdhg.paper.result import PaperResult
 
@@ -129,11 +130,16 @@ def seconds_per_step(instance: Instance) -> float:
     """A rough cost of a step of the paper's method on one core, to tell minutes from years."""
     program = instance.program
     entries = program.A.nnz + 2 * sum(program.A.shape)
-    orders = (getattr(cone, "order", 0) for cone in program.cone.cones)
-    curved = 2e-7 * len(program.cone.curved_blocks()) + sum(
-        1e-7 * n * n + 1e-9 * n**3 for n in orders
-    )
-    return 5e-8 + 1.5e-9 * entries + curved
+    projections = sum(_projection_seconds(block.cone) for block in program.cone.curved_blocks())
+    return 5e-8 + 7e-10 * entries + projections
+
+
+def _projection_seconds(cone: "Cone") -> float:
+    from rpdhg.cones import SecondOrder, Semidefinite
+
+    if isinstance(cone, Semidefinite) and cone.order > 2:
+        return 5e-8 * cone.order**2 + 5e-10 * cone.order**3
+    return 2e-8 if isinstance(cone, SecondOrder | Semidefinite) else 5e-7
 
 
 def run_fast(
