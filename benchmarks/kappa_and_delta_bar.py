@@ -6,10 +6,12 @@ The goals are upper/lower ≤ 1.01 for every κ, and a median of at most 1.001 f
 import argparse
 import statistics
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import levelgeom
 from levelgeom.budget import Budget
+from levelgeom.errors import NumericalError
 from levelgeom.measures.bracket import Bracket
 from levelgeom.measures.delta_bar import delta_bar_search
 from levelgeom.reductions import reduce
@@ -24,8 +26,10 @@ def widths(path: Path, seconds: float) -> tuple[float, float]:
     A, start = instance.program.A, time.process_time()
     kappa = Bracket(*spectrum(A, RowSpace(A)).kappa_bounds)
     middle, search = time.process_time(), delta_bar_search(instance, Budget())
-    while time.process_time() < middle + seconds and search.step():
-        pass
+    # Where rounding ends a search, its bracket stays as it was.
+    with suppress(NumericalError):
+        while time.process_time() < middle + seconds and search.step():
+            pass
     gap = search.bracket
     print(
         f"{path.name.split('.')[0]:10} κ {kappa.upper:9.4g}, width {kappa.ratio - 1:.0e}, "

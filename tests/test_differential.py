@@ -34,7 +34,7 @@ def test_rows_that_share_a_variable_with_a_wide_bound(seed):
 
 
 @pytest.mark.parametrize("enumerate_vertices", [False, True])
-@pytest.mark.parametrize("seed", [434, 1695, 5360, 6029, 9444, 9653, 8243, 14363])
+@pytest.mark.parametrize("seed", [434, 1695, 5360, 6029, 9444, 9653, 8243, 14363, 16382])
 def test_values_that_cancel_far_are_not_misjudged(seed, enumerate_vertices):
     assert not judge_lp(untidy_lp(seed), SECONDS, enumerate_vertices).wrong
 

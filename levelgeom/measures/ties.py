@@ -10,6 +10,8 @@ TIE = 1e-13
 DATA_ROUNDING = 16 * float(np.finfo(float).eps)
 # Below this share of its terms, a value is the trace that twice the precision leaves of a zero.
 _EXACTLY_ZERO = 1e-27
+# Data that look exact leave only the rounding of the reductions to blame for a broken tie.
+EXACT_TIE, _SHORT_BITS = 4 * DATA_ROUNDING, 46
 
 
 def largest_tie(data: np.ndarray) -> float:
@@ -23,6 +25,11 @@ def largest_tie(data: np.ndarray) -> float:
         return math.inf
     # Wide bounds can be most of the data, and then only the smallest datum is the model's own.
     return min(1e-9 * sizes.max(), 1e-6 * np.quantile(sizes, 0.25), 1e-2 * sizes.min())
+
+
+def look_exact(*parts: np.ndarray) -> bool:
+    """Whether every number ends in several binary zeros, as a rounded one seldom does."""
+    return not any(np.any(np.ldexp(np.frexp(part)[0], _SHORT_BITS) % 1) for part in parts)
 
 
 class Ties:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from levelgeom.measures.ties import TIE, Ties, largest_tie
+from levelgeom.measures.ties import EXACT_TIE, TIE, Ties, largest_tie, look_exact
 from rpdhg.arrays import Indices, Mask, Matrix, Vector
 
 # The share of its terms that refinement leaves of an entry that is exactly zero.
@@ -60,6 +60,7 @@ class Tableaux:
         self._sizes = sizes * self._row_scale[:, None] * self._column_scale
         sides = terms[0] * self._row_scale[:-1]
         self._largest_tie = largest_tie(np.append(sides, anchor / self._column_scale[:-1]))
+        self._is_exact = look_exact(A, terms[0], anchor)
         self._objective_column = np.eye(self.rows + 1)[:, -1:]
         self.cancellation = 1.0
 
@@ -77,8 +78,9 @@ class Tableaux:
         values = table[:-1, -1] + rates @ held + self._anchor[basic]
         value_terms = terms[:-1, -1] + rate_terms @ np.abs(held) + np.abs(self._anchor[basic])
         doubts = np.maximum(np.abs(values), _EPSILON * value_terms) / self._column_scale[basic]
+        is_real = self._is_exact & (np.abs(values) > EXACT_TIE * value_terms)
         values = self._without_ties(values, value_terms)
-        if np.any(doubts[values == 0] > self._largest_tie):
+        if np.any(doubts[values == 0] > self._largest_tie) or is_real[values == 0].any():
             raise OutOfReachError("a coordinate of a vertex is lost in its terms")
         return (
             Dictionary(basic, nonbasic, values, rates, value_terms, rate_terms),

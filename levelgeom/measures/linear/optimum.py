@@ -12,9 +12,9 @@ from levelgeom.budget import Budget
 from levelgeom.errors import NumericalError
 from levelgeom.instance import Instance
 from levelgeom.measures.anchoring import anchored, data_terms
-from levelgeom.measures.linear.basis_solver import BasisSolver
+from levelgeom.measures.linear.basis_solver import BasisSolver, Solved
 from levelgeom.measures.linear.highs import WarmProgram
-from levelgeom.measures.ties import DATA_ROUNDING, Ties, largest_tie
+from levelgeom.measures.ties import DATA_ROUNDING, EXACT_TIE, TIE, Ties, largest_tie, look_exact
 from levelgeom.reductions.equilibration import Equilibrated, equilibrate
 from rpdhg.arrays import Mask, Sparse, Vector
 
@@ -96,7 +96,8 @@ class BasicSolutions:
         solver = BasisSolver(lp.A, basic, np.flatnonzero(basic_rows), _PROBES)
         primal = solver.points(self._b[:, None], self._anchor[:, None], self._b_terms[:, None])
         dual, y = solver.slacks(lp.c[:, None], self._c_terms[:, None])
-        most = largest_tie(np.append(self._b_terms, self._anchor)), largest_tie(self._c_terms)
+        data = np.append(self._b_terms, self._anchor), self._c_terms
+        most = _largest_tie(primal, data[0], lp.A), _largest_tie(dual, data[1], lp.A)
         x = ties.zeroed(*primal, _PLACE, most[0])[:, 0]
         s = ties.zeroed(*dual, _PLACE, most[1])[:, 0]
         largest = np.append(most[0] * lp.primal_unit, most[1] * lp.slack_unit)
@@ -106,6 +107,13 @@ class BasicSolutions:
         terms = np.append(primal.terms[:n, 0] * lp.primal_unit, dual.terms[:, 0] * lp.slack_unit)
         terms *= np.append(x, s) != 0
         return Optimum(self._A, x, y, s, lp, basic, basic_rows, terms, ties, largest), residual
+
+
+def _largest_tie(solved: Solved, data: Vector, A: Sparse) -> float:
+    """With exact data it is below every value that rounding cannot account for."""
+    sizes, terms = np.abs(solved.values), solved.terms
+    is_real = look_exact(data, A.data) & (sizes > EXACT_TIE * terms) & (sizes <= TIE * terms)
+    return min(largest_tie(data), float(sizes[is_real].min(initial=math.inf)) / 2)
 
 
 def is_optimal(found: Optimum, residual: Vector) -> bool:
