@@ -1,6 +1,7 @@
 """How a run ends, and what it refuses."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -45,7 +46,10 @@ def test_stop_ends_an_endless_run():
     assert [report.iterations for report in reports] == [result.iterations]
 
 
-def test_ctrl_c_returns_what_is_known():
+def test_ctrl_c_returns_what_is_known(request):
+    # A shell starts its background jobs with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     timer = threading.Timer(0.01, _thread.interrupt_main)
     result = solve_paper(INFEASIBLE, progress=lambda _: timer.ident or timer.start(), time_limit=60)
     assert result.status == "interrupted"
