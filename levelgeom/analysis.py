@@ -26,6 +26,7 @@ from levelgeom.options import (
     require_error,
     require_output_file,
     start_budget,
+    tightest,
     tolerance_pairs,
 )
 from levelgeom.preparing import NO_ANSWER, failed, noting, prepare
@@ -111,7 +112,7 @@ def analyze(
     if result.status == "ok":
         result = _with_bounds(result, instance, request, pairs, budget.share(_MEASURING_SHARE))
     if details and result.has_measures:
-        result = _with_explanation(result, instance, min(pairs), budget)
+        result = _with_explanation(result, instance, min(pairs)[0], budget)
     if fast and not budget.spent:
         own = _for_a_run(budget.share(_FAST_SHARE), options)
         result = replace(result, fast_run=run_fast(instance.model, min(pairs)[0], options, own)[1])
@@ -120,10 +121,6 @@ def analyze(
 
 def _extended(measured: Measurement) -> Analysis:
     return Analysis(**{field.name: getattr(measured, field.name) for field in fields(measured)})
-
-
-def _tightest(pairs: _Pairs) -> tuple[float, float]:
-    return min(cons for cons, _ in pairs), min(gap for _, gap in pairs)
 
 
 def _share(budget: Budget, share: float, seconds_without_a_limit: float) -> Budget:
@@ -136,7 +133,7 @@ def _with_forecast(result: Analysis, instance: Instance, pairs: _Pairs, budget: 
 
     own = _share(budget, _FORECAST_SHARE, _SECONDS_TO_FORECAST)
     try:
-        modelled = model_paper(instance, result.theta, _tightest(pairs), result.error, own)
+        modelled = model_paper(instance, result.theta, tightest(pairs), result.error, own)
     except NO_ANSWER as error:
         return noting(result, f"there is no forecast: {error}")
     return replace(result, modelled_run=modelled)
@@ -175,14 +172,12 @@ def _with_bounds(
     return replace(result, refinement=refinement)
 
 
-def _with_explanation(
-    result: Analysis, instance: Instance, eps: tuple[float, float], budget: Budget
-) -> Analysis:
+def _with_explanation(result: Analysis, instance: Instance, eps: float, budget: Budget) -> Analysis:
     from levelgeom.explain import explain_instance
 
     own = at_most(budget.share(_EXPLAINING_SHARE), _SECONDS_TO_EXPLAIN)
     try:
-        found = explain_instance(reweighted(instance, result), result.measures, own, eps=eps[0])
+        found = explain_instance(reweighted(instance, result), result.measures, own, eps=eps)
     except NO_ANSWER as error:
         return noting(result, f"there is no explanation: {error}")
     notices = result.notices + found.notices
@@ -202,7 +197,7 @@ def _with_run(
         return _unless_failed(result, failed(result, OutOfTimeError("stopped before the run")))
     try:
         own = _for_a_run(budget, options)
-        answer, run = run_paper(instance, _tightest(pairs), options, own, result.error)
+        answer, run = run_paper(instance, tightest(pairs), options, own, result.error)
     except NUMERICAL_ERRORS as error:
         return _unless_failed(result, failed(result, error))
     result = replace(result, run=run, notices=result.notices + run.notices)

@@ -19,9 +19,9 @@ from levelgeom.options import (
     Numbers,
     Theta,
     require_choice,
-    require_count,
     require_error,
     start_budget,
+    tightest,
     tolerance_pairs,
 )
 from levelgeom.preparing import NO_ANSWER, failed, noting, prepare
@@ -64,16 +64,14 @@ def forecast(
     require_choice("method", method, ("paper", "pdlp"))
     error = error or ("kkt" if method == "pdlp" else "paper")
     require_error(error, eps_gap)
-    require_count("threads", threads)
     pairs, scaling = tolerance_pairs(eps, eps_gap), checked_scaling(scaling)
     if method == "pdlp" and (scaling, theta, error) != ("none", 1, "kkt"):
         raise InputError("PDLP has its own scaling, step ratio and error, so none can be chosen")
-    tightest = min(cons for cons, _ in pairs), min(gap for _, gap in pairs)
     source = model_for_job(model)
     if method == "pdlp":
-        result = _for_pdlp(source, tightest[0], budget)
+        result = _for_pdlp(source, tightest(pairs)[0], budget)
     else:
-        result = _for_paper(source, tightest, scaling, theta, error, budget)
+        result = _for_paper(source, tightest(pairs), scaling, theta, error, budget)
     run = result.modelled_run
     rows = tuple(ForecastTolerance(*pair, run.steps_to(*pair) if run else None) for pair in pairs)
     if run and result.status == "ok" and any(row.forecast is None for row in rows):

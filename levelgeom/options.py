@@ -64,6 +64,11 @@ def tolerance_pairs(eps: Numbers, eps_gap: Numbers | None) -> tuple[tuple[float,
     return tuple(zip(cons, gaps * (len(cons) // len(gaps)), strict=True))
 
 
+def tightest(pairs: tuple[tuple[float, float], ...]) -> tuple[float, float]:
+    """The tolerances of the one run that serves all of these."""
+    return min(cons for cons, _ in pairs), min(gap for _, gap in pairs)
+
+
 def require_error(error: Error, eps_gap: Numbers | None) -> None:
     require_choice("error", error, ("paper", "kkt"))
     if error == "kkt" and all_positive("eps_gap", () if eps_gap is None else eps_gap):

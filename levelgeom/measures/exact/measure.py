@@ -19,7 +19,6 @@ from levelgeom.measures.exact.radius import Radius
 from levelgeom.measures.exact.skeleton import skeleton
 from levelgeom.measures.exact.tableau import OutOfReachError, Tableaux
 from levelgeom.measures.results import Level, Measures
-from rpdhg.spectrum import spectrum
 
 _MAX_COLUMNS = 64
 _MAX_COLUMN_SUBSETS = 100_000
@@ -165,7 +164,7 @@ def _measures(instance: Instance, exact: _Enumeration, deltas: Sequence[float]) 
     best_ratio = shape_ratio(best)
     min_norm, max_norm = exact.norms()
     return Measures(
-        kappa=Bracket(*spectrum(instance.program.A, instance.row_space).kappa_bounds),
+        kappa=Bracket(*instance.spectrum.kappa_bounds),
         min_norm=min_norm,
         max_norm=max_norm,
         levels=tuple(exact.levels[delta] for delta in deltas),

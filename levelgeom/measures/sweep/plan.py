@@ -18,7 +18,6 @@ from levelgeom.measures.linear.level_set import LinearLevelSet
 from levelgeom.measures.results import Level, Measures
 from levelgeom.measures.sweep.level_work import LevelWork
 from levelgeom.measures.sweep.tasks import Finished, Task, urgency
-from rpdhg.spectrum import spectrum
 
 # Shares of time, beside 1 for a bracket that was asked for.
 _DIAMETER_WEIGHT = 1.5
@@ -213,7 +212,7 @@ def _rests_on_diameter(work: LevelWork, level: Level) -> bool:
 
 
 def _kappa(instance: Instance) -> Search:
-    return Finished(Bracket(*spectrum(instance.program.A, instance.row_space).kappa_bounds))
+    return Finished(Bracket(*instance.spectrum.kappa_bounds))
 
 
 def _at_best(level: Level) -> Level:

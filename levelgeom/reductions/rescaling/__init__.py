@@ -15,7 +15,7 @@ from rpdhg.arrays import Vector
 
 
 def rescaled(instance: Instance, scaling: str | ModelFactors, budget: Budget) -> Instance:
-    """The instance under one of `scaling.NAMES`, or under factors for its model."""
+    """The instance under one of `options.SCALINGS`, or under factors for its model."""
     if scaling == "none":
         return instance
     budget.check("starting to rescale")
